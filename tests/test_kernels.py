@@ -23,7 +23,7 @@ from pgcmpt_hpc.meanfield.window import windowed
 from pgcmpt_hpc.parallel.shares import deal, group_of
 from pgcmpt_hpc.parallel.team import Team
 from pgcmpt_hpc.projection.grids import Grid, Symmetries
-from pgcmpt_hpc.pt2.kernels import strips
+from pgcmpt_hpc.pt2.kernels import assembled, strips
 from pgcmpt_hpc.pt2.kernels.assembled import Assembled
 from pgcmpt_hpc.pt2.kernels.matrix_free import MatrixFree
 from pgcmpt_hpc.pt2.kernels.projected import FockBasis, ProjectedSpace
@@ -83,7 +83,7 @@ def test_norm_fock_and_h1(tmp_path_factory, seed, paired, case, window):
     f, size, first = WORLD.total(*(change @ part @ change.T for part in fock)), len(vectors), space.layout(0).size
     c, is_vacuum = _h_on_vacua(Force(h), amplitudes), amplitudes.each(lambda _: [np.ones(4)] * 2) == 0
     x, share = np.random.default_rng(seed).normal(size=size), make_plan(space, projected.grid, 1).share(0)
-    for operator in (Assembled(projected, share, 3.0, np.ones(size, dtype=bool)), MatrixFree(projected, share)):
+    for operator in (Assembled(projected, 3.0, np.ones(size, dtype=bool)), MatrixFree(projected, share)):
         norm, with_fock = operator.apply(x)
         # The sign of a vacuum is a convention: take the one that fits.
         signed = [vectors * np.where(np.arange(size) < first, 1, sign)[:, None] for sign in (1, -1)]
@@ -93,6 +93,13 @@ def test_norm_fock_and_h1(tmp_path_factory, seed, paired, case, window):
         assert with_fock == approx(rows @ f @ (x @ rows), abs=1e-8)
         assert operator.apply(c)[0] == approx(rows @ EXPLICIT.matrix @ (is_vacuum @ rows), abs=1e-7)
         operator.close()
+
+
+@given(st.lists(st.integers(0, 4000), min_size=1, max_size=4), st.integers(1, 9))
+def test_every_row_of_the_upper_blocks_is_assembled_once(counts, ranks):
+    blocks = [item for rank in range(ranks) for item in assembled._own_blocks(counts, rank, ranks)]
+    wanted = [(p, q, k) for p, n in enumerate(counts) for q in range(p, len(counts)) if counts[q] for k in range(n)]
+    assert [(p, q, k) for p, q, rows in blocks for k in rows.tolist()] == wanted
 
 
 @pytest.mark.parametrize("members", [1, 2, 7, 64])

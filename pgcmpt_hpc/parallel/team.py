@@ -84,6 +84,22 @@ class Team:
         with self.exchange():
             return list(self.comm.gather(item) or ())
 
+    def to_each(self, items: list[T]) -> list[T]:
+        """Sends items[k] to rank k, and gives what every rank sent here."""
+        with self.exchange():
+            return list(self.comm.alltoall(items)) if self.size > 1 else items
+
+    def stack_on_root(self, rows: Array) -> Array:
+        """Every rank's rows of a real matrix on rank 0, and no rows elsewhere."""
+        if self.size == 1:
+            return rows
+        counts = np.array(self.gather(len(rows)))
+        with self.together():
+            whole = np.empty((counts.sum() * (self.rank == 0), rows.shape[1]))
+        with self.exchange():
+            self.comm.Gatherv(np.ascontiguousarray(rows), (whole, counts * rows.shape[1]) if self.rank == 0 else None)
+        return whole
+
     def map(self, work: Callable[[S], T], tasks: Sequence[S], owner: Array | None = None) -> list[T]:
         """The result of every task, on every rank. By default the tasks are dealt in turn."""
         mine = np.flatnonzero((np.arange(len(tasks)) % self.size if owner is None else owner) == self.rank)

@@ -66,7 +66,7 @@ class Corrector:
             near_e0 = 2 * sum(
                 float(np.vdot(f, p.rho)) for f, p in zip(basis.fock.fock, basis.space.vacua[0], strict=True)
             )
-            return stack.enter_context(closing(Assembled(projected, share, near_e0, kept)))
+            return stack.enter_context(closing(Assembled(projected, near_e0, kept)))
 
         if config.pt2.energy_cut is None and config.pt2.importance_cut is None:
             name = chosen(1.0)

@@ -1,67 +1,93 @@
-"""N and F - e0 N as PETSc AIJ matrices. Q acts outside them."""
+"""N and F - e0 N as dense PETSc matrices between the kept amplitudes. Q acts outside them."""
 
+from itertools import combinations_with_replacement, pairwise
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from ...common.arrays import Array
-from ...parallel.shares import even_share
 from .elements import block
 from .projected import ProjectedSpace
-from .tasks import Share
+from .tasks import Task
+
+BLOCK = 2**23  # entries that a rank computes at once, about
+_Piece = tuple[int, int, Array]  # a first row, a first column, and entries [matrix, row, column]
+
+
+def _own_blocks(counts: list[int], rank: int, ranks: int) -> list[tuple[int, int, Array]]:
+    """(bra, ket, rows) with bra <= ket. Their rows are laid end to end, and each rank gets as many entries."""
+    pairs = [(p, q) for p, q in combinations_with_replacement(range(len(counts)), 2) if counts[q]]
+    total, start, found = sum(counts[p] * counts[q] for p, q in pairs), 0, []
+    for p, q in pairs:
+        rows = np.flatnonzero((start + np.arange(counts[p]) * counts[q]) * ranks // total == rank)
+        start += counts[p] * counts[q]
+        if len(rows):
+            found += [(p, q, part) for part in np.array_split(rows, min(len(rows), len(rows) * counts[q] // BLOCK + 1))]
+    return found
 
 
 class Assembled:
     """The kernels of Eq. (60) as stored matrices [pI, qJ]. `e0` need only be near E0: `apply` adds e0 N back.
 
-    Rotation links every amplitude to every other, so a row has as many entries as the truncation keeps.
+    Rotation links every amplitude to every other, so no entry vanishes.
     """
 
-    def __init__(self, projected: ProjectedSpace, share: Share, e0: float, kept: Array) -> None:
-        self.e0 = e0
-        team, distribution = projected.team, projected.basis.amplitudes.distribution
-        everywhere = np.concatenate(team.gather(kept))
-        own = int(kept.sum())
-        counts = [np.where(kept, count, 0).astype(PETSc.IntType) for count in (own, int(everywhere.sum()) - own)]
-        sizes = ((distribution.local, distribution.size),) * 2
-        self.matrices: list[Any] = [
-            PETSc.Mat().createAIJ(sizes, nnz=counts if distribution.local else (0, 0), comm=team.comm) for _ in "SM"
-        ]
-        self._given, self._result = distribution.vec(), distribution.vec()
-        pairs = list(share.pairs.items())
-        offsets = distribution.offsets
-        # One pair a round keeps the entries that wait for other ranks few.
-        for turn in range(max(team.gather(len(pairs)))):
+    def __init__(self, projected: ProjectedSpace, e0: float, kept: Array) -> None:
+        self.e0, self.kept, team = e0, kept, projected.team
+        parts = team.gather(kept)
+        offsets = projected.basis.amplitudes.distribution.offsets
+        self._chosen = [np.flatnonzero(part) for part in np.split(np.concatenate(parts), offsets[1:-1])]
+        cuts = np.cumsum([0, *(part.sum() for part in parts)]).tolist()
+        self.owned = slice(cuts[team.rank], cuts[team.rank + 1])
+        sizes = (self.owned.stop - self.owned.start, cuts[-1])
+        with team.together():
+            self._entries = np.empty((2, *sizes[::-1])).swapaxes(1, 2)  # by columns, as PETSc has them
+        blocks = _own_blocks(list(map(len, self._chosen)), team.rank, team.size)
+        for turn in range(max(team.gather(len(blocks)))):
             with team.together():
-                for (bra, ket), run in pairs[turn : turn + 1]:
-                    rows, columns = (np.flatnonzero(everywhere[offsets[q] : offsets[q + 1]]) for q in (bra, ket))
-                    rows = rows[even_share(len(rows), share.member, share.members)]
-                    angles = [
-                        (projected.weights[task.beta], [projected.whole_contractions(task, s) for s in (0, 1)])
-                        for task in run
-                    ]
-                    values = block(projected.space.layout(bra), projected.space.layout(ket), rows, columns, angles)
-                    places = [(index + offsets[q]).astype(PETSc.IntType) for index, q in ((rows, bra), (columns, ket))]
-                    for matrix, entries in zip(
-                        self.matrices, (values.value, values.slope - e0 * values.value), strict=True
-                    ):
-                        matrix.setValues(*places, entries, addv=PETSc.InsertMode.ADD_VALUES)
-            with team.exchange():
-                for matrix in self.matrices:
-                    matrix.assemble(PETSc.Mat.AssemblyType.FLUSH)
+                pieces = self._pieces(projected, *blocks[turn]) if turn < len(blocks) else []
+                parcels = [
+                    [(max(i - low, 0), j, part[:, max(low - i, 0) : max(high - i, 0)]) for i, j, part in pieces]
+                    for low, high in pairwise(cuts)
+                ]
+            for parcel in team.to_each(parcels):
+                for i, j, part in parcel:
+                    self._entries[:, i : i + part.shape[1], j : j + part.shape[2]] = part
+        self.matrices: list[Any] = [
+            PETSc.Mat().createDense((sizes, sizes), array=entries, comm=team.comm) for entries in self._entries
+        ]
         for matrix in self.matrices:
             matrix.assemble()
+        self._given, self._result = self.matrices[0].createVecs()
+
+    def _pieces(self, projected: ProjectedSpace, bra: int, ket: int, rows: Array) -> list[_Piece]:
+        """A block, and its transpose."""
+        angles = [
+            (weight, [projected.whole_contractions(Task(bra, ket, beta, (0, 0)), s) for s in (0, 1)])
+            for beta, weight in enumerate(projected.weights)
+        ]
+        layout, chosen = projected.space.layout, self._chosen
+        found = block(layout(bra), layout(ket), chosen[bra][rows], chosen[ket], angles)
+        entries = np.array([found.value, found.slope - self.e0 * found.value])
+        i, j = sum(map(len, chosen[:bra])) + int(rows[0]), sum(map(len, chosen[:ket]))
+        return [(i, j, entries)] + [(j, i, entries.swapaxes(1, 2))] * (bra != ket)
 
     def apply(self, amplitudes: Array) -> tuple[Array, Array]:
         """N a and F a = (F - e0 N) a + e0 N a, on the local part of the vector."""
-        self._given.array[:] = amplitudes
-        results = []
-        for matrix in self.matrices:
+        self._given.array[:], results = amplitudes[self.kept], np.zeros((2, len(amplitudes)))
+        for matrix, result in zip(self.matrices, results, strict=True):
             matrix.mult(self._given, self._result)
-            results.append(np.array(self._result.array_r))
+            result[self.kept] = self._result.array_r
         return results[0], results[1] + self.e0 * results[0]
+
+    def rows(self, energy: float) -> Array:
+        """This rank's rows of F - energy x N."""
+        out = np.multiply(self._entries[0], self.e0 - energy, order="C")
+        out += self._entries[1]
+        return out
 
     def close(self) -> None:
         for item in (*self.matrices, self._given, self._result):
             item.destroy()
+        del self._entries

@@ -88,7 +88,7 @@ def _states(size: int, species: int, excitations: list[list[Array]]) -> _States:
     )
 
 
-def _species_kernel(bra: _States, ket: _States, found: Contractions) -> Dual:
+def _species_kernel(bra: _States, ket: _States, found: Contractions, factor: float) -> Dual:
     """Re sum over points of weight x the module's formulas, as [bra state, ket state]."""
     pairs, other_pairs = len(bra.a), len(ket.a)
     shape = (pairs + 1 + bra.first.shape[1], other_pairs + 1 + ket.first.shape[1])
@@ -100,7 +100,8 @@ def _species_kernel(bra: _States, ket: _States, found: Contractions) -> Dual:
 
     fours, other_fours = slice(pairs + 1, None), slice(other_pairs + 1, None)
     for point in range(len(found.weight.value)):
-        weight, c, z, b = found.weight[point], found.c[point], bra.vector(found.z[point]), ket.vector(found.b[point])
+        weight, c = found.weight[point] * factor, found.c[point]
+        z, b = bra.vector(found.z[point]), ket.vector(found.b[point])
         w = c[bra.a][:, ket.a] * c[bra.b][:, ket.b] - c[bra.a][:, ket.b] * c[bra.b][:, ket.a]
         scaled = w * weight
         lowered = ket.attach(b, scaled.T).T
@@ -141,42 +142,37 @@ def block(
     sizes = [shape.space.size for shape in bra.shapes]
     every = Operators([(s, shape.space.m, shape.space.odd) for s, shape in enumerate(ket.shapes)])
     left, left_place, left_sign = _by_channel(bra.quasiparticles(slice(0, bra.size))[:, rows], sizes)
-    right, total = (
-        ket.quasiparticles(slice(0, ket.size))[:, columns],
-        Dual.constant(np.zeros((len(rows), len(columns)))),
-    )
-    bras = [_states(sizes[s], s, left) for s in (0, 1)]
-    for products, image_sign in ((right, 1), every.mirrored(right)):
-        excitations, place, sign = _by_channel(products, sizes)
-        kets = [_states(sizes[s], s, excitations) for s in (0, 1)]
-        kernels = [
-            Dual.join(
-                np.array,
-                [_species_kernel(bras[s], kets[s], found[s]) * (weight if s else 1.0) for weight, found in angles],
-            )
-            for s in (0, 1)
-        ]
-        total = total + _products(kernels, bras, kets)[:, place] * (1.0 * sign * image_sign)
+    plain = ket.quasiparticles(slice(0, ket.size))[:, columns]
+    images, image_sign = every.mirrored(plain)
+    right, place, sign = _by_channel(np.hstack([plain, images]), sizes)
+    bras, kets = ([_states(sizes[s], s, side) for s in (0, 1)] for side in (left, right))
+    kernels = [
+        [_species_kernel(bras[s], kets[s], found[s], weight if s else 1.0) for weight, found in angles] for s in (0, 1)
+    ]
     scales = bra.scale(slice(0, bra.size))[rows], ket.scale(slice(0, ket.size))[columns]
-    return total[left_place] * np.outer(left_sign / scales[0], np.where(scales[1] == 1, 0.5, scales[1]))
+    factors = sign.reshape(2, -1) * np.where(scales[1] == 1, 0.5, scales[1])
+    factors[1] *= image_sign
+    lines, picks = ([side[s].of_excitation[k] for s in (0, 1)] for side, k in ((bras, left_place), (kets, place)))
+    return _products(kernels, lines, picks, [len(side.a) for side in kets], factors) * (left_sign / scales[0])[:, None]
 
 
-def _products(kernels: list[Dual], bras: list[_States], kets: list[_States]) -> Dual:
-    """out[I, J] = sum over beta of Kp Kn, from the kernels [beta, bra state, ket state] of the two species.
+def _products(
+    kernels: list[list[Dual]], rows: list[Array], columns: list[Array], empty: list[int], factors: Array
+) -> Dual:
+    """out[I, J] = sum over beta of Kp Kn, from the kernels [species][beta][bra state, ket state].
 
-    One row takes its two lines of the kernels and multiplies them over beta.
+    `rows` and `columns` are the states of each species, and `empty` those of the ket's empty pairs. The columns come
+    twice, to be added with factors[2, J]. A row is picked from three tables: pair x pair, then four like nucleons.
     """
-    rows, columns = len(bras[0].of_excitation), len(kets[0].of_excitation)
-    out = Dual(np.empty((rows, columns)), np.empty((rows, columns)))
-    p, n = (
-        Dual(np.moveaxis(kernel.value, 0, -1).copy(), np.moveaxis(kernel.slope, 0, -1).copy()) for kernel in kernels
-    )
-    for row, (i, j) in enumerate(zip(bras[0].of_excitation, bras[1].of_excitation, strict=True)):
-        x, dx, y, dy = (
-            part[line].take(ket.of_excitation, axis=0)
-            for kernel, line, ket in ((p, i, kets[0]), (n, j, kets[1]))
-            for part in (kernel.value, kernel.slope)
-        )
-        out.value[row] = np.einsum("cb,cb->c", x, y)
-        out.slope[row] = np.einsum("cb,cb->c", dx, y) + np.einsum("cb,cb->c", x, dy)
-    return out
+    out, (a, b) = np.empty((2, len(rows[0]), factors.shape[1])), empty
+    # [bra state, beta for values and slopes, ket state], in opposite orders, so that a product gives the slope.
+    p = np.stack([x.value for x in kernels[0]] + [x.slope for x in kernels[0]], axis=1)
+    n = np.stack([x.slope for x in kernels[1]] + [x.value for x in kernels[1]], axis=1)
+    (x, y), start, count = columns, (a + 1) * (b + 1), len(kernels[0])
+    flat = np.where(x > a, start + x, np.where(y > b, start + p.shape[2] + y, x * (b + 1) + y))
+    for row, (i, j) in enumerate(zip(*rows, strict=True)):
+        for target, (u, v) in zip(out, ((p[i, :count], n[j, count:]), (p[i], n[j])), strict=True):
+            tables = np.concatenate([(u[:, : a + 1].T @ v[:, : b + 1]).ravel(), v[:, b] @ u, u[:, a] @ v])
+            first, second = tables.take(flat).reshape(factors.shape) * factors
+            target[row] = first + second
+    return Dual(*out)
