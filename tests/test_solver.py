@@ -1,4 +1,4 @@
-"""Shifts, truncations, error estimates and warnings."""
+"""Shifts, truncations, preconditioners, error estimates and warnings."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,12 @@ from helpers import model, pgcmpt, run, small_input
 from pytest import approx
 
 import pgcmpt_hpc
-from pgcmpt_hpc.pt2.solver.subspace import window_error
+from pgcmpt_hpc.pt2.solver import spin_boost
+from pgcmpt_hpc.pt2.solver.error import tail_error
+from pgcmpt_hpc.stages import correction
+
+FREE = {"operator": "matrix-free"}
+DETERMINANTS = {"q20": [4.0, 9.0], "pairing": 0, "starts": 1}
 
 
 def state_of(nucleus="He4", emax=2, vacua=None, **pt2):
@@ -21,14 +26,36 @@ def test_shifts_of_one_solve_equal_separate_solves():
 
 
 def test_error_estimate_covers_the_true_error():
-    """This solve rests 35 keV above its limit from step 12 to 32. The limit is that of a solve to 1e-6 MeV."""
-    state = state_of("Be8", tolerance=3e-2)
-    assert abs(state.e2 - -5.629249) < state.e2_error <= 3e-2
+    """Matrix-free, this solve rests 30 keV above its limit from step 8 to 12, and then has the slowest tail known."""
+    state, limit = state_of("Be8", tolerance=1e-2, **FREE), state_of("Be8", tolerance=1e-4, operator="assembled")
+    assert limit.converged and abs(state.e2 - limit.e2) < state.e2_error <= 1e-2
+
+
+@pytest.mark.parametrize("keys", [{}, {"shift": 0.0}, {"energy_cut": 70.0}])
+def test_the_factors_of_an_assembled_operator_converge_faster(monkeypatch, keys):
+    factored = state_of("Be8", 2, DETERMINANTS, operator="assembled", **keys)
+    monkeypatch.setattr(correction, "LARGEST", 0)
+    blocks = state_of("Be8", 2, DETERMINANTS, operator="assembled", **keys)
+    assert blocks.converged and factored.converged and factored.e2 == approx(blocks.e2, abs=1e-3)
+    early = [abs(state.details["history"][11] - factored.e2) for state in (factored, blocks)]
+    assert early[0] < early[1] / 10
+
+
+def test_the_boost_shortens_the_tail_of_a_paired_vacuum(monkeypatch):
+    def left():
+        return state_of("Be8", vacua={"q20": [1.5], "starts": 1}, max_iterations=24, **FREE).e2 - limit
+
+    limit = state_of("Be8", vacua={"q20": [1.5], "starts": 1}, operator="assembled").e2
+    boosted = left()
+    monkeypatch.setattr(spin_boost, "POWER", 0)
+    assert 0 < boosted < 0.7 * left()
 
 
 def test_a_slow_tail_is_not_taken_for_convergence():
-    assert window_error(1 / np.arange(1, 101)) >= 1 / 100
-    assert window_error(np.zeros(3)) == np.inf
+    steps = np.arange(1, 101)
+    assert tail_error(1 / steps, paired=False) >= 0.999 / 100
+    assert tail_error(steps**-0.75, paired=True) >= 100**-0.75
+    assert tail_error(np.zeros(3), paired=False) == np.inf
 
 
 @pytest.mark.parametrize("cut", [{"energy_cut": 95.0}, {"importance_cut": 1e-3}])
@@ -70,6 +97,15 @@ def test_not_converged_is_status_3_and_goes_on(tmp_path):
     assert run(path, tmp_path / "out")["states"][0]["resumed_steps"] == 3
 
 
+@pytest.mark.parametrize("operator", ["matrix-free", "assembled"])
+@pytest.mark.parametrize("name", ["minres", "gmres"])
+def test_another_ksp_takes_either_preconditioner(tmp_path, name, operator):
+    path, keys = small_input(tmp_path), {"states.list": ["0+1"], "pt2.operator": operator, "pt2.tolerance": 1e-5}
+    env = {"PETSC_OPTIONS": f"-ksp_type {name} -ksp_gmres_restart 200"}
+    own, other = run(path, tmp_path / "own", keys), run(path, tmp_path / name, keys, env=env, ranks=2)
+    assert other["states"][0]["solver"] == name and other["states"][0]["e2"] == approx(own["states"][0]["e2"], abs=2e-5)
+
+
 def test_petsc_options_reach_the_solvers(tmp_path):
     path = small_input(tmp_path)
     plain = run(path, tmp_path / "plain")
@@ -80,3 +116,25 @@ def test_petsc_options_reach_the_solvers(tmp_path):
         assert text in done.stdout
     other = pgcmpt_hpc.open_results(tmp_path / "gmres").states
     assert [s.e_total for s in other] == approx([s["e_total"] for s in plain["states"]], abs=1e-6)
+
+
+def test_a_bounded_basis_converges_and_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(correction, "LARGEST", 0)  # the factors would need too few steps
+    tables = model("Be8", 2, vacua=DETERMINANTS, pt2={"tolerance": 1e-5, "operator": "assembled"})
+    free, bounded = pgcmpt_hpc.run(tables).states[0], pgcmpt_hpc.run(tables, settings={"run.max_basis": 24}).states[0]
+    assert bounded.converged and bounded.details["iterations"] > 30 and bounded.e2 == approx(free.e2, abs=2e-5)
+    for limit in (20, 27, 30):
+        stopped = pgcmpt_hpc.run(tables, tmp_path, settings={"run.max_basis": 24, "pt2.max_iterations": limit})
+    assert stopped.states[0].details["resumed_steps"] == 27
+    assert stopped.states[0].details["history"] == approx(bounded.details["history"][:30], abs=1e-7)
+    assert pgcmpt_hpc.run(tables, tmp_path, settings={"run.max_basis": 24}).converged
+    assert not [*tmp_path.glob("checkpoints/basis-*"), *tmp_path.glob("checkpoints/restart-*")]
+
+
+def test_the_preconditioner_is_a_petsc_pc(tmp_path):
+    path, keys = small_input(tmp_path), {"vacua.q20": [2.0, 3.0], "vacua.pairing": 0, "states.list": ["0+1"]}
+    own, none = (
+        run(path, tmp_path / name, keys, env={"PETSC_OPTIONS": f"-pc_type {name}"}) for name in ("python", "none")
+    )
+    assert own["states"][0]["e2"] == approx(none["states"][0]["e2"], abs=1e-6)
+    assert own["states"][0]["history"] != none["states"][0]["history"]

@@ -1,8 +1,8 @@
-"""vacua.window, and the solver's basis and preconditioner."""
+"""vacua.window."""
 
 import numpy as np
 import pytest
-from helpers import SMALL, energies, model, pgcmpt, report_of, run, sets, small_input, summary
+from helpers import SMALL, energies, model, pgcmpt, report_of, sets, small_input, summary
 from pytest import approx
 
 import pgcmpt_hpc
@@ -47,35 +47,16 @@ def test_a_window_that_is_too_wide():
         pgcmpt_hpc.run(PAIRED, settings={"vacua.window": 0.5})
 
 
-def test_operators_and_groups_agree(tmp_path):
+@pytest.mark.parametrize(("first", "options"), [("assembled", "-pc_type none"), ("matrix-free", "")])
+def test_operators_and_groups_agree(tmp_path, first, options):
+    """Step by step. The two operators have different preconditioners."""
     path = small_input(tmp_path, SMALL.replace("Be8", "He6").replace("emax = 1", "emax = 2").replace(', "2+1"', ""))
     keys = {"vacua.q20": [-1.0, 2.0], "vacua.pairing": [1.5, 0], "vacua.window": 5e-3, "pt2.max_iterations": 6}
-    histories = []
-    for ranks, operator, group in ((1, "assembled", 1), (3, "matrix-free", 3), (4, "matrix-free", 2)):
+    histories, env = [], {"PETSC_OPTIONS": options}
+    for ranks, operator, group in ((1, first, 1), (3, "matrix-free", 3) if options else (4, "matrix-free", 2)):
         flags = sets(keys | {"pt2.operator": operator, "run.group_size": group})
-        assert pgcmpt("run", path, "-o", tmp_path / "out", "--overwrite", *flags, ranks=ranks).returncode == 3
+        assert pgcmpt("run", path, "-o", tmp_path / "out", "--overwrite", *flags, ranks=ranks, env=env).returncode == 3
         histories.append(summary(tmp_path / "out")["states"][0]["history"])
         for stored in tmp_path.glob("out/checkpoints/basis-*"):
             stored.unlink()
     assert np.ptp(histories, axis=0).max() < 1e-8 and len(histories[0]) == 6
-
-
-def test_a_bounded_basis_converges_and_resumes(tmp_path):
-    tables = model("He4", 2, vacua={"q20": [-0.7, 1.5], "starts": 1}, pt2={"tolerance": 1e-5})
-    free, bounded = pgcmpt_hpc.run(tables).states[0], pgcmpt_hpc.run(tables, settings={"run.max_basis": 24}).states[0]
-    assert bounded.converged and bounded.details["iterations"] > 30 and bounded.e2 == approx(free.e2, abs=2e-5)
-    for limit in (20, 27, 30):
-        stopped = pgcmpt_hpc.run(tables, tmp_path, settings={"run.max_basis": 24, "pt2.max_iterations": limit})
-    assert stopped.states[0].details["resumed_steps"] == 27
-    assert stopped.states[0].details["history"] == approx(bounded.details["history"][:30], abs=1e-7)
-    assert pgcmpt_hpc.run(tables, tmp_path, settings={"run.max_basis": 24}).converged
-    assert not [*tmp_path.glob("checkpoints/basis-*"), *tmp_path.glob("checkpoints/restart-*")]
-
-
-def test_the_preconditioner_is_a_petsc_pc(tmp_path):
-    path, keys = small_input(tmp_path), {"vacua.q20": [2.0, 3.0], "vacua.pairing": 0, "states.list": ["0+1"]}
-    own, none = (
-        run(path, tmp_path / name, keys, env={"PETSC_OPTIONS": f"-pc_type {name}"}) for name in ("python", "none")
-    )
-    assert own["states"][0]["e2"] == approx(none["states"][0]["e2"], abs=1e-6)
-    assert own["states"][0]["history"] != none["states"][0]["history"]

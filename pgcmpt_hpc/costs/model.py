@@ -107,8 +107,9 @@ class Model:
             again = PGCM_STEPS * (times["Vacua"] + times.get("PGCM", 0)) * (self.reduction.density == "pgcm")
             times["Three-body"] = self.reduction.cost(ranks) / speed + again
         if found:
-            talk = self.steps * (found.message / _BANDWIDTH + 30 * _LATENCY * np.log2(ranks)) * (ranks > 1)
-            cost = found.needs[operator].cost * (_SLACK if operator == "matrix-free" else 1) + self.steps * _STEP
+            need = found.needs[operator]
+            talk = need.steps * (found.message / _BANDWIDTH + 30 * _LATENCY * np.log2(ranks)) * (ranks > 1)
+            cost = need.cost * (_SLACK if operator == "matrix-free" else 1) + need.steps * _STEP
             times["PT2"] = len(config.labels) * (cost / speed + float(talk))
         return times
 
@@ -132,7 +133,7 @@ class Model:
             pt2 = Pt2Estimate(
                 dimension=round(found.dimension),
                 operator=operator,
-                steps=self.steps,
+                steps=found.needs[operator].steps,
                 tasks=len(found.plan.tasks),
                 group_size=found.plan.group_size,
                 operations=found.operations,

@@ -6,14 +6,19 @@ import numpy as np
 
 from ..config.schema import RunKeys
 from ..projection.grids import Grid
+from ..pt2.kernels.assembled import BLOCK
 from ..pt2.kernels.tasks import Task
+from ..pt2.solver.error import LEAST_STEPS
+from ..pt2.solver.factored import LARGEST
 from ..pt2.space.amplitudes import Shapes
 from ..pt2.space.first_order import FirstOrderSpace
 from .sharing import Plan, make_plan, work_counts
 from .tasks import amplitude_counts, task_work
 
-_ASSEMBLY = 4000.0  # one entry at one beta
-_STORED_PRODUCT = 80.0  # one entry of M and of S
+_ASSEMBLY = 2000.0  # one entry at one beta
+_STORED_PRODUCT = 60.0  # one entry of M and of S
+_FACTORS = 0.6  # times the cube of the dimension
+_FACTORED_STEPS = 18
 _BASIS = 60.0  # one element of one basis vector, in one step
 _LAYOUT = 1e5  # one amplitude that a rank works on: its tables, and H40
 
@@ -23,8 +28,8 @@ def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float) ->
     if spherical and len(space.vacua) == 1 and all(part.slater for part in space.vacua[0]):
         return 6
     dimension = sum(sum(amplitude_counts(space.shapes(q))) for q in range(len(space.vacua)))
-    paired = not all(part.slater for vacuum in space.vacua for part in vacuum)
-    return int(min(max((230 if paired else 110) * (1e-3 / tolerance) ** 0.4, 50), 0.6 * dimension + 2))
+    at_one_kev, power = (170, 0.55) if space.paired else (65, 0.3)
+    return int(min(max(at_one_kev * (1e-3 / tolerance) ** power, LEAST_STEPS), 0.6 * dimension + 2))
 
 
 def basis_bound(given: int | None, dimension: float) -> int:
@@ -36,6 +41,7 @@ def basis_bound(given: int | None, dimension: float) -> int:
 class Need:
     cost: float  # of the busiest rank, for one state
     memory: float  # bytes of the fullest rank
+    steps: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +85,15 @@ def resources(
     dimension, counts = float(sizes.sum()), work_counts(space, plan)
     local, vectors = dimension / ranks, min(steps, basis_bound(keys.max_basis, dimension))
     basis_memory, basis_cost = 24 * local * (vectors + 20), _BASIS * local * steps * vectors / 2
-    free = Need((steps + 5) * plan.cost + basis_cost + _LAYOUT * held, memory + basis_memory)
-    stored, block = (kept * dimension) ** 2 / ranks, (kept * sizes.max()) ** 2 / plan.group_size
-    cost = stored * (_ASSEMBLY * len(grid.betas) + _STORED_PRODUCT * steps) + 12 * plan.cost + basis_cost
+    free = Need((steps + 5) * plan.cost + basis_cost + _LAYOUT * held, memory + basis_memory, steps)
+    stored, block = (kept * dimension) ** 2 / ranks, min((kept * sizes.max()) ** 2, BLOCK)
+    factored = kept * dimension * (kept * dimension <= LARGEST)
+    steps = min(steps, _FACTORED_STEPS) if factored else steps
+    cost = stored * (_ASSEMBLY * len(grid.betas) + _STORED_PRODUCT * steps) + 5 * plan.cost
+    cost += _FACTORS * factored**3 if factored else basis_cost
+    memory = 16 * stored + max(110 * block, 16 * factored**2) + free.memory
     # PETSc's 32-bit indices bound the entries of one rank.
-    assembled = Need(cost, 24 * stored + 110 * block + free.memory if stored < 2**31 else np.inf)
+    assembled = Need(cost, memory if stored < 2**31 else np.inf, steps)
     return Resources(
         dimension, plan, counts.operations, counts.message_bytes, {"matrix-free": free, "assembled": assembled}
     )

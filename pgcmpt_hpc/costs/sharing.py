@@ -28,12 +28,14 @@ class Plan:
         return Share([self.tasks[i] for i in np.flatnonzero(self.owner == group)], group, member, members)
 
 
-def make_plan(space: FirstOrderSpace, grid: Grid, ranks: int, group_size: int | None = None) -> Plan:
+def make_plan(
+    space: FirstOrderSpace, grid: Grid, ranks: int, group_size: int | None = None, tasks: list[Task] | None = None
+) -> Plan:
     """By default, the smallest group size that comes within 3% of the least modelled time.
 
     Where a paired vacuum has external orbits it is at least 2, so that no rank holds all its amplitudes.
     """
-    tasks, shapes = regular_tasks(space, grid), [space.shapes(q) for q in range(len(space.vacua))]
+    tasks, shapes = tasks or regular_tasks(space, grid), [space.shapes(q) for q in range(len(space.vacua))]
     numbered: dict[tuple[int, int, tuple[int, int]], int] = {}
     first = [shapes.index(item) for item in shapes]
     case_of = np.array([numbered.setdefault((first[t.bra], first[t.ket], t.planes), len(numbered)) for t in tasks])
@@ -44,7 +46,7 @@ def make_plan(space: FirstOrderSpace, grid: Grid, ranks: int, group_size: int | 
     )
 
     def with_groups(size: int) -> Plan:
-        angles = max(min(len(tasks) * size // ranks, len(grid.betas)), 1)
+        angles = max(min(len(tasks) * size // ranks, tasks[-1].beta + 1), 1)
         costs = np.array([task_cost(shapes[p], shapes[q], planes, size, angles) for p, q, planes in numbered])[case_of]
         owner = deal(costs, kinds, ranks // size)
         loads = np.bincount(owner, costs)

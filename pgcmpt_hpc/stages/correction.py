@@ -17,9 +17,12 @@ from ..pt2.kernels.assembled import Assembled
 from ..pt2.kernels.matrix_free import MatrixFree
 from ..pt2.kernels.projected import Kernels, ProjectedSpace
 from ..pt2.solver.analysis import largest_amplitudes, split
+from ..pt2.solver.blocks import Blocks
 from ..pt2.solver.equation import AmplitudeEquation
+from ..pt2.solver.factored import LARGEST, Factored
 from ..pt2.solver.ksp import solve
 from ..pt2.solver.preconditioner import Preconditioner
+from ..pt2.solver.spin_boost import SpinBoost, boost_tasks
 from ..pt2.solver.subspace import Solution, Subspace, probe_shifts, small_solution
 from ..results.second_order import Correction, Probe, ShiftRecord
 from .first_order import Basis, truncation
@@ -50,7 +53,8 @@ class Corrector:
     ) -> tuple[AmplitudeEquation, Kernels, str]:
         """The equation with its operator; the kernels of the untruncated space; and the operator's name."""
         job, basis, config = self.job, self.basis, self.job.config
-        vectors, share = (basis.reference(self.state), basis.source(self.state), basis.gaps), plan.share(job.team.rank)
+        vectors = basis.reference(self.state), basis.source(self.state), basis.gaps, basis.space.paired
+        share = plan.share(job.team.rank)
 
         def chosen(kept: float) -> str:
             needs = job.team.on_root(
@@ -84,6 +88,17 @@ class Corrector:
             equation.kernels = assembled(equation.kept)
         return equation, full, name
 
+    def _preconditioner(
+        self, projected: ProjectedSpace, equation: AmplitudeEquation, stack: ExitStack
+    ) -> Preconditioner:
+        team, boost = self.job.team, None
+        if isinstance(equation.kernels, Assembled) and team.sum(np.array(equation.kept.sum())) <= LARGEST:
+            return Factored(projected, equation.kernels)
+        if tasks := boost_tasks(projected.space, projected.grid):
+            plan = team.on_root(lambda: make_plan(projected.space, projected.grid, team.size, tasks=tasks))
+            boost = stack.enter_context(closing(SpinBoost(projected, plan.share(team.rank))))
+        return stack.enter_context(closing(Blocks(projected, equation.gaps, equation.e0, boost)))
+
     def _grid_error(self, grid: Grid, equation: AmplitudeEquation, solution: Solution, energy: float) -> float:
         """How much E(2) of these amplitudes moves on a finer grid."""
         if not (grid.symmetries.spin or any(grid.symmetries.numbers)):
@@ -97,14 +112,17 @@ class Corrector:
         with closing(MatrixFree(projected, plan.share(projected.team.rank))) as kernels:
             return abs(equation.hylleraas(solution.amplitudes, kernels) - energy)
 
-    def _lost_energy(self, solved: Subspace, full: Kernels, solution: Solution, energy: float) -> float:
+    def _lost_energy(
+        self, projected: ProjectedSpace, equation: AmplitudeEquation, full: Kernels, solution: Solution
+    ) -> float:
         """What a few more steps in the whole space gain."""
-        equation = solved.equation
         equation.kernels, equation.kept = full, np.ones_like(equation.kept)
-        subspace = Subspace(equation, solved.preconditioner, (solution.shift,), solution.amplitudes)
-        while subspace.size < _LOSS_STEPS and subspace.errors[0] > 1e-6 and subspace.grow(0):
-            pass
-        return small_solution(subspace.m, subspace.h, solution.shift)[1] - energy
+        with ExitStack() as stack:
+            preconditioner = self._preconditioner(projected, equation, stack)
+            subspace = Subspace(equation, preconditioner, (solution.shift,), solution.amplitudes)
+            while subspace.size < _LOSS_STEPS and subspace.errors[0] > 1e-6 and subspace.grow(0):
+                pass
+        return small_solution(subspace.m, subspace.h, solution.shift)[1] - self._shift_record(equation, solution).e2
 
     def _shift_record(self, equation: AmplitudeEquation, solution: Solution) -> ShiftRecord:
         dot = equation.distribution.dot
@@ -149,7 +167,7 @@ class Corrector:
                 equation, full, operator = self._equation(projected, plan, stack, steps)
                 dimension = equation.distribution.size
                 job.progress.note(f"{dimension:,} amplitudes, {operator} operator, {grid.beta_points} beta points")
-                preconditioner = stack.enter_context(closing(Preconditioner(projected, equation.gaps, equation.e0)))
+                preconditioner = self._preconditioner(projected, equation, stack)
                 subspace = Subspace(
                     equation, preconditioner, keys.shift, most=basis_bound(job.config.run.max_basis, dimension)
                 )
@@ -169,7 +187,7 @@ class Corrector:
                 found = Correction(
                     **vars(replace(shifts[0], converged=converged)),
                     grid_error=self._grid_error(grid, equation, first, shifts[0].e2) + abs(equation.energy_defect),
-                    e2_lost=self._lost_energy(subspace, full, first, shifts[0].e2) if kept < dimension else 0.0,
+                    e2_lost=self._lost_energy(projected, equation, full, first) if kept < dimension else 0.0,
                     variance=equation.variance,
                     e2_by_vacuum=tuple(table.sum(axis=1).tolist()),
                     e2_vacua=by_rank[0],

@@ -20,15 +20,16 @@ class AmplitudeEquation:
 
     `reference` is f, the PGCM weights on the vacuum amplitudes, and `source` is r = (H - E) on the reference.
     `gaps` are the sums of quasiparticle energies, and amplitudes outside `kept` are held at zero.
+    `paired` says whether any vacuum has pairing.
     `overlap` is N f / f.N.f, and `variance` is r.h1 = <(H - E) Q (H - E)>.
     """
 
     def __init__(
-        self, distribution: Distribution, kernels: Kernels, reference: Array, source: Array, gaps: Array
+        self, distribution: Distribution, kernels: Kernels, reference: Array, source: Array, gaps: Array, paired: bool
     ) -> None:
         self.distribution, self.kernels, self.source, self.gaps = distribution, kernels, source, gaps
         self.kept = np.ones(distribution.local, dtype=bool)
-        self.products = 0
+        self.paired, self.products = paired, 0
         dot = distribution.dot
         overlap, fock = self._kernels(reference)
         self.reference_norm = float(dot(reference, overlap))

@@ -12,11 +12,13 @@ from petsc4py import PETSc
 
 from ...common.arrays import Array
 from .equation import AmplitudeEquation
+from .error import residual_error, tail_error
 from .preconditioner import Preconditioner
-from .subspace import Solution, Subspace, residual_error, window_error
+from .subspace import Solution, Subspace
 
 Reason = PETSc.KSP.ConvergedReason
 Watcher = Callable[[int, float, float], None]  # steps, E(2), its error
+_LEAST_STEPS = 48  # of another KSP, where nothing else tells a plateau from the limit
 
 
 class _Callbacks:
@@ -45,7 +47,7 @@ class _Callbacks:
 
 
 class _Shell:
-    """The context of the matrix [[M, -g S], [-g S, -M]], and of its diagonal preconditioner, about 1 / |gap + i g|."""
+    """The context of the matrix [[M, -g S], [-g S, -M]], and of its preconditioner."""
 
     def __init__(self, callbacks: _Callbacks, preconditioner: Preconditioner) -> None:
         self.callbacks, self.preconditioner, self.definite = callbacks, preconditioner, True
@@ -54,7 +56,7 @@ class _Shell:
         """On (Re, Im). MINRES and its kin need it positive definite; the default KSP takes it complex."""
         (real, imaginary), shift, kept = np.split(both, 2), self.callbacks.shift, self.callbacks.equation.kept
         if not shift and self.definite:
-            return np.concatenate([kept * self.preconditioner.apply(kept * part, shift) for part in (real, imaginary)])
+            return np.concatenate([kept * self.preconditioner.apply(kept * x, shift, True) for x in (real, imaginary)])
         step = kept * self.preconditioner.apply(kept * (real + 1j * imaginary if shift else real), shift, self.definite)
         return np.concatenate([step.real, step.imag])
 
@@ -87,25 +89,28 @@ class Galerkin:
 
     def solve(self, ksp: Any, _: Any, x: Any) -> None:
         ksp.setConvergedReason(self.callbacks.guarded(lambda: self._iterate(ksp), Reason.DIVERGED_BREAKDOWN))
-        x.array[: self.subspace.equation.distribution.local] = self.subspace.solutions()[0].amplitudes
+        x.array[: self.subspace.equation.distribution.local] = self.subspace.vectors(0)[0]
 
 
 def _with_other_type(ksp: Any, callbacks: _Callbacks, b: Any, x: Any) -> Solution:
     """The real form with the right-hand side b = (-h1, 0), at one shift. It stops on E(2) = x.M.x + 2 h1.x."""
-    equation, history = callbacks.equation, []
-    dot = equation.distribution.dot
+    equation, dot = callbacks.equation, callbacks.equation.distribution.dot
+    history: list[float] = []
 
     def evaluate(both: Array) -> tuple[Array, Array, Array, float]:
         real = np.split(both, 2)[0] * equation.kept
         m_x, s_x = equation.apply(real)
         return real, m_x, s_x, float(dot(real, m_x + 2 * equation.h1))
 
+    def tail() -> float:
+        return tail_error(np.array(history), equation.paired, _LEAST_STEPS)
+
     def test(steps: int, residual: float) -> int:
         if steps:
             history.append(evaluate(ksp.buildSolution(work).array_r)[-1])
-            callbacks.watch(steps, history[-1], window_error(np.array(history)))
+            callbacks.watch(steps, history[-1], tail())
         # The norm is preconditioned, so up to a few hundred times smaller than the true one.
-        done = min(window_error(np.array(history)), residual_error((300 * residual) ** 2)) <= callbacks.tolerance
+        done = min(tail(), residual_error((300 * residual) ** 2)) <= callbacks.tolerance
         return int(Reason.CONVERGED_ATOL if done else 0)
 
     work = x.duplicate()
@@ -119,7 +124,7 @@ def _with_other_type(ksp: Any, callbacks: _Callbacks, b: Any, x: Any) -> Solutio
     real, m_x, s_x, energy = evaluate(x.array_r)
     left = callbacks.product(x.array_r) - b.array_r
     residual = float(np.sqrt(dot(left, left)) / max(b.norm(), 1e-300))
-    error = min(window_error(np.array(history)), residual_error(float(dot(left, left))))
+    error = min(tail(), residual_error(float(dot(left, left))))
     return Solution(callbacks.shift, np.array([*history[:-1], energy]), error, residual, real, m_x, s_x)
 
 

@@ -1,146 +1,23 @@
-"""An approximate inverse of M + i g S.
+"""What the solver needs of a preconditioner. `factored` serves small assembled operators, and `blocks` all others."""
 
-Its main part inverts the terms in which both external nucleons go straight through. For a pair of orbits coupled to L
-those are (e_a + e_b - E0 + i g) N_L + F_L, over the active quasiparticles of all vacua, so they know the projection and
-the overlap between vacua. One generalised eigenproblem for each L inverts them at every shift.
-The rest is 1 / (sum of quasiparticle energies + i g).
-"""
-
-from dataclasses import dataclass
-from functools import cache
+from typing import Protocol
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...interaction.twobody import CHANNELS, Block, pair_index
-from ...parallel.vectors import Gather
-from ..kernels.direct import CoupledAmplitudes, cores_of, direct_kernels
-from ..kernels.projected import ProjectedSpace
-from ..kernels.strips import Wanted
-from ..kernels.tasks import Task
-from ..space.amplitudes import Layout
-from ..space.coupling import shared_rows
 
 _SOFTEST = 3.0  # MeV, the least denominator
-_NORM_FLOOR = 7e-3  # on the eigenvalues of N_L; below it the other terms of the kernel matter as much
-_DIAGONAL = 0.1  # the share of the diagonal part where the blocks act too
+
+
+class Preconditioner(Protocol):
+    def apply(self, residual: Array, shift: float, definite: bool = False) -> Array:
+        """About (M + i g S)^-1 times the residual. With `definite` it is real and positive, as MINRES needs."""
+
+    def boost(self, amplitudes: Array) -> Array:
+        """A real factor, which the default solver applies last."""
 
 
 def denominators(gaps: Array, shift: float) -> Array:
     """|gap| + i g, with a floor; real at zero shift."""
     gaps = np.maximum(abs(gaps), _SOFTEST - shift)
     return np.asarray(gaps + 1j * shift if shift else gaps)
-
-
-@dataclass(frozen=True, eq=False)
-class _Modes:
-    """V^T N_L V = 1 and V^T F_L V = diag(energies), with V[Q of all vacua, mode]."""
-
-    energies: Array
-    vectors: Array
-
-    @classmethod
-    def of(cls, norm: Array, fock: Array, shares: Array) -> "_Modes":
-        values, axes = np.linalg.eigh((norm + norm.T) / 2)
-        kept = values > _NORM_FLOOR / 1e4
-        natural = axes[:, kept] / np.sqrt(values[kept])
-        energies, turn = np.linalg.eigh(natural.T @ ((fock + fock.T) / 2) @ natural)
-        damped = axes[:, kept] / np.sqrt(values[kept] + _NORM_FLOOR)
-        return cls(energies, 2 * shares[:, None] * damped @ turn)
-
-
-def _modes(projected: ProjectedSpace) -> dict[Block, _Modes]:
-    """Collective."""
-    space, team, index = projected.space, projected.team, pair_index(projected.basis.spaces)
-    layouts = [space.state_layout(q) for q in range(len(space.vacua))]
-
-    def kernels(pair: tuple[int, int]) -> dict[int, Array]:
-        tasks = [Task(*pair, beta, (0, 0)) for beta in range(len(projected.betas))]
-        angles = [
-            (projected.betas[t.beta], projected.weights[t.beta], [projected.contractions(t, s) for s in (0, 1)])
-            for t in tasks
-        ]
-        return {
-            block.start: found
-            for block, found in direct_kernels(layouts[pair[0]], layouts[pair[1]], index, angles).items()
-        }
-
-    paired = [q for q, layout in enumerate(layouts) if len(layout.patterns) > 1]
-    pairs = [(p, q) for p in paired for q in paired if p <= q]
-    found = dict(zip(pairs, team.map(kernels, pairs), strict=True))
-
-    def solved(block: Block) -> _Modes:
-        cores = [cores_of(layout, block.channel, block.odd) for layout in layouts]
-        edges = np.cumsum([0, *(item.count(block.spin) for item in cores)])
-        both = np.zeros((2, edges[-1], edges[-1]))
-        for (p, q), parts in found.items():
-            if block.start in parts:
-                both[:, edges[p] : edges[p + 1], edges[q] : edges[q + 1]] = parts[block.start]
-                both[:, edges[q] : edges[q + 1], edges[p] : edges[p + 1]] = parts[block.start].swapaxes(1, 2)
-        return _Modes.of(both[0], both[1], np.concatenate([item.share[: item.count(block.spin)] for item in cores]))
-
-    blocks = [block for block in index.blocks if any(block.start in parts for parts in found.values())]
-    return dict(zip(blocks, team.map(solved, blocks), strict=True))
-
-
-class Preconditioner:
-    """Collective. The ranks share out the pairs of orbits."""
-
-    def __init__(self, projected: ProjectedSpace, gaps: Array, e0: float) -> None:
-        self.basis, self.gaps, self.e0, team, space = projected.basis, gaps, e0, projected.team, projected.space
-        self.modes, index = _modes(projected), pair_index(projected.basis.spaces)
-
-        @cache
-        def arranged(layout: Layout) -> tuple[CoupledAmplitudes, Wanted]:
-            wanted = Wanted(layout)
-            return CoupledAmplitudes(wanted, index, team.rank, team.size), wanted
-
-        with team.together():
-            found = [arranged(space.state_layout(q)) for q in range(len(space.vacua))]
-            self._pairs = {}
-            for block in self.modes:
-                (s, t), rows = CHANNELS[block.channel], shared_rows(block, team.rank, team.size)
-                a, b = block.a[rows, None], block.b[rows, None]
-                self._pairs[block] = self.basis.levels[s][a] + self.basis.levels[t][b]
-            outside = [[1.0 * np.isin(np.arange(p.space.half), p.outside) for p in parts] for parts in space.active]
-            self._diagonal = np.where(self.basis.amplitudes.each(outside.__getitem__) == 2, _DIAGONAL, 1.0)
-        self._coupled = [coupled for coupled, _ in found]
-        self._gather = Gather(
-            self.basis.amplitudes.on_states, {q: wanted.joined() for q, (_, wanted) in enumerate(found)}
-        )
-
-    def apply(self, residual: Array, shift: float, definite: bool = False) -> Array:
-        """With `definite` it takes the size of each denominator, as MINRES needs."""
-        team, externals, where = self.basis.amplitudes.team, self.basis.externals, self._gather.where
-
-        def inverse(gaps: Array) -> Array:
-            return np.asarray(1 / (abs(denominators(gaps, shift)) if definite else denominators(gaps, shift)))
-
-        step = self._diagonal * inverse(self.gaps) * residual
-        if not self.modes:
-            return np.asarray(step)
-        units = (1, 1j) if np.iscomplexobj(step) else (1,)
-        given = [self._gather.fetch(externals.to_states((residual / unit).real)) for unit in units]
-        out = np.zeros((len(units), self._gather.size))
-        with team.together():
-            coupled = [[part.couple(values[where[q]]) for q, part in enumerate(self._coupled)] for values in given]
-            results: list[dict[Block, Array]] = [{} for _ in self._coupled]
-            for block, modes in self.modes.items():
-                members, energies = (
-                    [q for q, part in enumerate(self._coupled) if block in part.shapes],
-                    self._pairs[block],
-                )
-                rows = np.array([np.concatenate([parts[q][block] for q in members], axis=1) for parts in coupled])
-                solved = np.tensordot(units, rows @ modes.vectors, 1) * inverse(energies + modes.energies - self.e0)
-                rows = np.array([(solved / unit).real for unit in units]) @ modes.vectors.T
-                edges = np.cumsum([self._coupled[q].shapes[block][1] for q in members])[:-1]
-                for q, part in zip(members, np.split(rows, edges, axis=2), strict=True):
-                    results[q][block] = part
-            for q, own in enumerate(self._coupled):
-                own.uncouple(results[q], out[:, where[q]])
-        for unit, row in zip(units, out, strict=True):
-            step += unit * externals.to_quasiparticles(self._gather.add_up(row)[None])[0]
-        return np.asarray(step)
-
-    def close(self) -> None:
-        self._gather.close()

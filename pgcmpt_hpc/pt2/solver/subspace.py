@@ -13,28 +13,17 @@ import numpy as np
 from ...common import limits
 from ...common.arrays import Array
 from .equation import AmplitudeEquation
+from .error import residual_error, tail_error
 from .preconditioner import Preconditioner
 
 _NULL = 1e-11  # a vector with v.S.v below this times v.v is a redundant one
-_SMALLEST = 1e-10  # times 1 MeV: bounds norm eigenvalue x gap, to turn a residual into an error
-_LEAST_STEPS = 48  # E(2) can rest on an early plateau for some thirty steps
 _COLUMNS = 2**14  # of the basis, turned at once
-_SPANNED = 1e-6  # as _SMALLEST, once no vector is left to add
-
-
-def window_error(history: Array) -> float:
-    """The range of E(2) over the later half of the steps. The tail is slow, so the last change would say nothing."""
-    return float(np.ptp(history[len(history) // 2 - 1 :])) if len(history) >= _LEAST_STEPS else np.inf
+_SPANNED = 100.0  # the error over the weighted residuals, once no vector is left to add
 
 
 def probe_shifts(shift: float) -> tuple[float, ...]:
     """Where E(2) is estimated from the basis of the solve at this shift."""
     return (shift / 2, 2 * shift) if shift >= 2 else (shift + 2,)
-
-
-def residual_error(squared: float) -> float:
-    """A bound on the error of E(2), |residual|^2 / _SMALLEST, once the residual is tiny."""
-    return squared / _SMALLEST if squared < _SMALLEST else np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,12 +106,28 @@ class Subspace:
         )
         self.residuals, self._weighted = np.sqrt(totals[:, 0]) / max(self._scale, 1e-300), totals[:, 1]
         self._spanned = False
+        self._steps: dict[int, tuple[Array, float]] = {}
         return [energy for _, energy in found]
+
+    def _step(self, k: int) -> tuple[Array, float]:
+        """P r for the residual r of shift number k, and |r^H P r|."""
+        if k not in self._steps:
+            residual = self._residuals[k]
+            step = self.equation.kept * self.precondition(residual, self.shifts[k])
+            self._steps[k] = step, float(abs(self.equation.distribution.dot(residual.conj(), step)))
+        return self._steps[k]
+
+    def _error(self, k: int) -> float:
+        """The tail, plus what the preconditioner expects of the residual: that stays large while E(2) only rests."""
+        bound, tail = residual_error(self._weighted[k]), tail_error(self.histories[k], self.equation.paired)
+        if self._spanned:
+            bound = min(bound, _SPANNED * (self._weighted[k] + self._step(k)[1]))
+        return min(bound, tail + self._step(k)[1]) if tail < bound else bound
 
     @property
     def errors(self) -> Array:
-        bounds = self._weighted / _SPANNED if self._spanned else [residual_error(value) for value in self._weighted]
-        return np.asarray(np.minimum([window_error(history) for history in self.histories], bounds))
+        """Collective."""
+        return np.array([self._error(k) for k in range(len(self.shifts))])
 
     def _candidates(self, tolerance: float) -> Iterator[Array]:
         """`first` if given, Re and Im of r / (gap + i g), then the steps, each in the phase that makes Re largest.
@@ -136,10 +141,10 @@ class Subspace:
             yield from (([] if self._first is None else [self._first]) + starts)[self.size :]
         order = np.argsort(-self._weighted * np.where(self.errors > tolerance, 1, 1e-30), kind="stable")
         for whole, k in product((True, False), order):
-            residual, shift = self._residuals[k], self.shifts[k]
-            step = equation.kept * self.precondition(residual, shift) if whole else equation.diagonal(shift) * residual
+            step = self._step(k)[0] if whole else equation.diagonal(self.shifts[k]) * self._residuals[k]
             turned = step * np.exp(-0.5j * np.angle(equation.distribution.dot(step, step)))
-            yield from (turned.real, turned.imag)
+            for part in (turned.real, turned.imag):
+                yield equation.kept * self.preconditioner.boost(part) if whole else part
 
     def append(self, vectors: Array) -> None:
         """Add one (v, M v, S v) that is orthonormal to the rest."""
@@ -195,12 +200,13 @@ class Subspace:
         self.stalled = bool(self.errors.max() > tolerance)
         return False
 
+    def vectors(self, k: int) -> Array:
+        """x = sum of Re(a_i) v_i for shift number k, with M x and S x from the stored products."""
+        return np.asarray(np.tensordot(self._coefficients[k].real, self.stack[: self.size], 1))
+
     def solutions(self) -> list[Solution]:
-        """x = sum of Re(a_i) v_i for each shift, with M x and S x from the stored products."""
-        found = []
-        for k, shift in enumerate(self.shifts):
-            x, m_x, s_x = np.tensordot(self._coefficients[k].real, self.stack[: self.size], 1)
-            found.append(
-                Solution(shift, self.histories[k], float(self.errors[k]), float(self.residuals[k]), x, m_x, s_x)
-            )
-        return found
+        """Collective."""
+        return [
+            Solution(shift, self.histories[k], self._error(k), float(self.residuals[k]), *self.vectors(k))
+            for k, shift in enumerate(self.shifts)
+        ]

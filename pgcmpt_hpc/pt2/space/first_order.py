@@ -34,6 +34,10 @@ class FirstOrderSpace:
     def balanced(self, vacuum: int, species: int) -> bool:
         return self.particle_hole[species] and self.vacua[vacuum][species].slater
 
+    @property
+    def paired(self) -> bool:
+        return not all(part.slater for vacuum in self.vacua for part in vacuum)
+
     @cached_property
     def active(self) -> list[list[Active]]:
         """[vacuum][species]."""
