@@ -13,18 +13,19 @@ from pgcmpt_hpc.parallel import stack
 
 stack.start(whole_job=False)
 
-from measures import files, peers, second_order
+from measures import files, jobs, peers, products, scaling, stopping
 from measures.bench import Bench
 
 _MEASURES = [
-    second_order.products,
-    second_order.steps,
-    second_order.jobs,
-    second_order.large,
-    second_order.long,
-    second_order.ranks,
-    second_order.memory,
-    second_order.model,
+    products.products,
+    jobs.jobs,
+    jobs.large,
+    jobs.long,
+    jobs.release,
+    scaling.ranks,
+    scaling.memory,
+    scaling.model,
+    stopping.stopping,
     files.reading,
     files.three_body,
     peers.taurus,
@@ -42,6 +43,7 @@ def main() -> None:
         default=Path(__file__).resolve().parents[3] / "shared" / "cases",
         help="the reference cases; without them, the built-in force stands in",
     )
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier release, to compare times with")
     parser.add_argument("--taurus-vap", type=Path, help="the executable")
     parser.add_argument("--taurus-pav", type=Path, help="the executable")
     parser.add_argument("--imsrg", type=Path, help="the executable of imsrg++")

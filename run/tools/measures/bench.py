@@ -56,13 +56,16 @@ class Bench:
         return path
 
     def run(self, case: str, ranks: int, settings: dict[str, Any] | None = None) -> dict[str, Any]:
-        return self._run(self.input(case), ranks, settings)
+        return self.run_file(self.input(case), ranks, settings)
+
+    def written(self, tables: dict[str, Any]) -> Path:
+        (self.scratch / "input.toml").write_text(toml_text(tables))
+        return self.scratch / "input.toml"
 
     def run_tables(self, tables: dict[str, Any], ranks: int) -> dict[str, Any]:
-        (self.scratch / "input.toml").write_text(toml_text(tables))
-        return self._run(self.scratch / "input.toml", ranks)
+        return self.run_file(self.written(tables), ranks)
 
-    def _run(self, path: Path, ranks: int, settings: dict[str, Any] | None = None) -> dict[str, Any]:
+    def run_file(self, path: Path, ranks: int, settings: dict[str, Any] | None = None) -> dict[str, Any]:
         folder = Path(tempfile.mkdtemp(dir=self.scratch))
         flags = [f"--set={key}={json.dumps(value)}" for key, value in (settings or {}).items()]
         start = time.perf_counter()

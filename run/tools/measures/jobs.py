@@ -1,0 +1,76 @@
+"""Whole jobs on two ranks, from the text files to the report."""
+
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from measures.bench import BUILTIN, ONE_STATE, STAND_INS, Bench, Row
+from pgcmpt_hpc.config.validate import load
+from pgcmpt_hpc.costs.forecast import Forecast
+
+EARLIER = (  # the cases of release 1.0.0
+    *("he4_octupole", "he4_orthogonal", "mg24_mixed", "mg24_one", "ne20_emax2", "ne20_emax3", "ne20_emax4_pgcm"),
+    *("ne20_hfb", "ne20_taurus_files", "o16_emax2", "o16_emax4", "o16_emax6"),
+)
+
+
+def job(bench: Bench, name: str, path: Path, settings: dict[str, Any]) -> Iterator[Row]:
+    found, forecast = bench.run_file(path, 2, settings), Forecast(load(path, settings)).on(2)
+    memory = found["timings"]["peak_memory"]
+    yield f"{name}, two ranks", found["wall"], "s"
+    yield "  memory of both", sum(memory) / 1024, "GiB"
+    yield "  estimate / measured: time", forecast.seconds / found["wall"], ""
+    yield "  estimate / measured: memory", (forecast.memory_per_rank + forecast.memory_per_node) / max(memory), ""
+    if found["states"] and (state := found["states"][0])["e2"] is not None:
+        yield f"  E(2) of {state['label']}", f"{state['e2']:.4f} +- {state['e2_error']:.4f}", "MeV"
+        yield "  products until the solver stops", state["products"], ""
+
+
+def large(bench: Bench) -> Iterator[Row]:
+    """0+1 to 10 keV in the spaces that need external orbits."""
+    if bench.real:
+        for case in ("ne20_emax6", "ne20_emax8"):
+            yield from job(bench, case, bench.input(case), {})
+        wider = {"interaction.emax": 6, "vacua.window": 3e-4, "pt2.tolerance": 0.01}
+        yield from job(bench, "22Ne, emax = 6, one VAP vacuum, window 3e-4", bench.input("ne22_window"), wider)
+    tables = {"nucleus": {"name": "Ne20"}, "interaction": BUILTIN | {"emax": 10}}
+    path = bench.written(tables | {"vacua": {"pairing": 0, "minimum": True}, "pt2": {"tolerance": 0.01}})
+    yield from job(bench, "20Ne, emax = 10, one determinant, built-in force", path, {})
+
+
+def long(bench: Bench) -> Iterator[Row]:
+    yield from job(bench, "ne20_emax4_pgcm with PT(2), to 1 keV", bench.input("ne20_emax4_pgcm"), ONE_STATE)
+
+
+def jobs(bench: Bench) -> Iterator[Row]:
+    for case in ("o16_emax6", "ne20_emax3", "ne20_emax2", "ne20_hfb", "ne20_emax4_pgcm", "mg24_mixed", "he4_octupole"):
+        if bench.real or case in STAND_INS:
+            yield from job(bench, case, bench.input(case), {})
+
+
+def release(bench: Bench) -> Iterator[Row]:
+    """In turn with the checkout in --release. A short case counts its best of three runs."""
+
+    def seconds(root: Path, path: Path) -> float:
+        call = [root / "run" / "pgcmpt", "-n", "2", "run", path, "--output", "out"]
+        with tempfile.TemporaryDirectory(dir=bench.scratch) as folder:
+            start = time.perf_counter()
+            # os.environ lacks what MPI has set since, which would break another mpirun.
+            subprocess.run(call, cwd=folder, env=os.environ, capture_output=True, check=True)
+            return time.perf_counter() - start
+
+    for case in EARLIER if bench.real and bench.options.release else ():
+        roots, path = (
+            (bench.options.release.resolve(), Path(__file__).resolve().parents[3]),
+            bench.input(case).resolve(),
+        )
+        times = [[seconds(root, path) for root in roots]]
+        times += [[seconds(root, path) for root in roots] for _ in range(2 * (times[0][0] < 20))]
+        then, now = np.min(times, axis=0)
+        yield f"{case}, {now:.1f} s, over the other release", now / then, "times"

@@ -1,0 +1,60 @@
+"""Time and memory against the number of ranks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from measures.bench import ONE_STATE, Bench, Row
+from pgcmpt_hpc.basis.orbits import Space
+from pgcmpt_hpc.config.validate import load
+from pgcmpt_hpc.costs.forecast import Forecast
+from pgcmpt_hpc.costs.model import assumed_model
+
+
+def ranks(bench: Bench) -> Iterator[Row]:
+    def speedup(what: str, case: str, stage: str | None, settings: dict[str, Any], repeats: int = 1) -> Row:
+        runs = [[bench.run(case, ranks, settings) for ranks in (1, 2)] for _ in range(repeats)]
+        times = [[run["timings"]["stages"][stage]["seconds"] if stage else run["wall"] for run in two] for two in runs]
+        one, two = np.min(times, axis=0)
+        return f"Two ranks against one: {what}, {one:.1f} s", one / two, "times"
+
+    ten = {"vacua.q20": [-12.0, -8.0, -4.0, 2.0, 6.0, 14.0, 20.0], "vacua.starts": 1}
+    yield speedup("PGCM kernels, 10 vacua", "ne20_emax4_pgcm", "PGCM kernels", ten, 2)
+    yield speedup("the whole of ne20_emax3", "ne20_emax3", None, {})
+    if bench.real:
+        yield speedup("20 steps of the solve of ne20_emax8", "ne20_emax8", "PT2 solve", {"pt2.max_iterations": 20})
+
+
+def memory(bench: Bench) -> Iterator[Row]:
+    """Two steps of the emax = 4 case. A whole solve adds its basis, which is spread evenly."""
+    settings = ONE_STATE | {"pt2.max_iterations": 2}
+    forecast = Forecast(load(bench.input("ne20_emax4_pgcm"), settings))
+    for ranks in (1, 2, 4, 8):
+        found, model = bench.run("ne20_emax4_pgcm", ranks, settings), forecast.on(ranks).pt2
+        yield f"Peak memory of a rank, {ranks} ranks", max(found["timings"]["peak_memory"]), "MiB"
+        counts = found["states"][0]["work"] | {"dimension": found["states"][0]["dimension"]}
+        ratios = ", ".join(f"{name} {getattr(model, name) / value:.2f}" for name, value in counts.items())
+        yield "  model / counted", ratios, ""
+
+
+def model(bench: Bench) -> Iterator[Row]:
+    for emax in (8, 12):
+        tables = {"nucleus": {"name": "Ne20"}, "interaction": {"builtin": "volkov", "emax": emax, "hw": 16}}
+        config = load(
+            tables,
+            {"vacua.q20": list(range(10)), "vacua.window": 3e-4, "pt2.tolerance": 0.01, "pt2.operator": "matrix-free"},
+        )
+        model = assumed_model(config, (Space.oscillator(emax),) * 2, (10, 10), paired=True)
+        found = {ranks: model.estimate(ranks, 35e9, np.inf) for ranks in (1, 64, 256, 1024, 4096)}
+        for ranks, item in list(found.items())[1:]:
+            pt2, efficiency = item.pt2, found[1].seconds / item.seconds / ranks
+            details = (
+                f"{item.memory_per_rank / 1024:.1f} GiB a rank, groups of {pt2.group_size}, "
+                f"{pt2.message_bytes / 2**20:.0f} MiB a product"
+            )
+            yield (
+                f"Model, emax = {emax}, {pt2.dimension:.1e} amplitudes, {ranks} ranks",
+                item.seconds / 3600,
+                f"h, {efficiency:.0%} efficient, {details}",
+            )

@@ -1,0 +1,64 @@
+"""The true error of E(2) against the reported one."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from measures.bench import BUILTIN, Bench, Row
+from pgcmpt_hpc.config.validate import load
+from pgcmpt_hpc.pt2.solver.factored import LARGEST
+
+CASES = (
+    *("he4_octupole", "he4_orthogonal", "mg24_mixed", "mg24_one", "ne20_emax2", "ne20_emax3", "ne20_taurus_files"),
+    *("ne20_emax6", "ne20_emax8", "ne22_window", "o16_emax4", "o16_emax4_3n"),
+)
+_PLAIN, _VAP = {"pairing": 0}, {"method": "vap", "minimum": True}
+OWN = (  # none was used to choose the rule: the nucleus, emax, the vacua, the state and the shift
+    ("Be8", 3, {"beta2": [0.8, 1.4]} | _PLAIN, "4+1", 10.0),
+    ("Be10", 4, {"beta2": [0.6]} | _PLAIN, "0+1", 10.0),
+    ("C12", 3, {"beta2": [-0.6, -0.3]} | _PLAIN, "2+1", 5.0),
+    ("O16", 2, {"beta3": [0.25, 0.5]} | _PLAIN, "3-1", 10.0),
+    ("Ne22", 4, {"beta2": [0.35]} | _PLAIN, "2+1", 10.0),
+    ("Mg24", 3, {"beta2": [-0.2, 0.4]} | _PLAIN, "0+2", 10.0),
+    ("S32", 3, {"beta2": [0.2]} | _PLAIN, "0+1", 2.0),
+    ("He8", 3, _VAP | {"window": 3e-3}, "0+1", 10.0),
+    ("Be10", 2, _VAP, "2+1", 10.0),
+    ("O20", 2, {"beta2": [0.1], "pairing": 1.5}, "0+1", 10.0),
+    ("C16", 2, {"beta2": [0.3], "method": "vap"}, "0+1", 5.0),
+    ("Mg26", 2, {"beta2": [-0.25], "pairing": 1.5}, "2+1", 10.0),
+)
+_FINEST = 1e-5  # MeV; a lower tolerance would change the grid
+_LONGER = 4
+
+
+def _limits(bench: Bench, path: Path, states: list[dict[str, Any]]) -> list[float]:
+    """From the Cholesky factor where it fits, and else from several times as many steps."""
+    small = states[0]["dimension"] <= LARGEST // 2
+    steps = 100 if small else _LONGER * max(state["iterations"] for state in states)
+    keys = {"operator": "assembled" if small else "matrix-free", "tolerance": _FINEST, "max_iterations": steps}
+    return [state["e2"] for state in bench.run_file(path, 2, {f"pt2.{k}": v for k, v in keys.items()})["states"]]
+
+
+def _problems(bench: Bench) -> Iterator[tuple[str, Path, list[dict[str, Any]]]]:
+    """The cases as they are. The others run matrix-free, the harder way, and at two tolerances."""
+    yield from ((case, bench.input(case), [{}]) for case in CASES if bench.real)
+    force = {"file": load(bench.input("o16_emax6")).interaction.file} if bench.real else BUILTIN
+    for name, emax, vacua, label, shift in OWN:
+        tables = {"nucleus": {"name": name}, "interaction": force | {"emax": emax}, "vacua": vacua | {"starts": 2}}
+        path = bench.written(tables | {"states": {"list": [label]}, "pt2": {"shift": shift, "operator": "matrix-free"}})
+        yield f"{name}, emax = {emax}", path, [{"pt2.tolerance": value} for value in (1e-2, 2e-3)]
+
+
+def stopping(bench: Bench) -> Iterator[Row]:
+    ratios = []
+    for name, path, settings in _problems(bench):
+        runs = [bench.run_file(path, 2, keys)["states"] for keys in settings]
+        limits = _limits(bench, path, runs[-1])
+        for state, limit in (pair for states in runs for pair in zip(states, limits, strict=True)):
+            ratios.append(abs(state["e2"] - limit) / max(state["e2_error"], _FINEST))
+            detail = f"of {1000 * state['e2_error']:.2f} keV, after {state['iterations']} steps"
+            yield f"True over reported error: {name}, {state['label']}", ratios[-1], detail
+    yield f"Solves within the reported error, of {len(ratios)}", sum(ratio <= 1 for ratio in ratios), ""
+    yield "The largest true over reported error", np.max(ratios), ""
