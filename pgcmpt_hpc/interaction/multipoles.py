@@ -4,7 +4,6 @@ With rho[a, c] = <c+_a c_c> coupled to multipoles (lambda, mu), the particle-hol
 quadratic forms, one for each lambda and parity. The pairing energy is the same in the pairs (J, M).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,6 +16,8 @@ from ..common.arrays import Array
 from .model import Hamiltonian
 from .pandya import Pairs, fill_particle_hole, multipole_blocks, particle_hole_pairs
 from .twobody import CHANNELS, pair_index
+
+_SMALL = 50_000  # entries of a coupling up to which the calls of a loop over blocks cost more than dense products
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +72,31 @@ def _couplings(space: Space, axial: bool) -> tuple[Coupling, Coupling]:
     return _coupling(space, particle_hole_pairs(space), True, axial), _coupling(space, like, False, axial)
 
 
-def _on_real_columns(linear: Callable[[Array], Array], matrices: Array, size: int) -> Array:
-    """Apply a real map of flattened matrices to a real or complex stack of them, giving [matrix, size, size]."""
-    columns = np.ascontiguousarray(matrices.reshape(len(matrices), -1).T)
-    result = linear(columns.view(float)).view(matrices.dtype)
-    return result.T.reshape(len(matrices), size, size)
+class _Field:
+    """to^T blocks source: couple, multiply by the block of each rank and parity at every mu, uncouple."""
+
+    def __init__(self, blocks: dict[tuple[int, int], Array], to: Coupling, source: Coupling) -> None:
+        self._to, self._source = to, source
+        self._steps = [(blocks[key], to.rows[key], rows) for key, rows in source.rows.items() if key in blocks]
+        self._dense: tuple[Array, Array] | None = None
+        if max(np.prod(to.matrix.shape), np.prod(source.matrix.shape)) <= _SMALL:
+            self._dense = self._uncoupled(np.eye(source.matrix.shape[0])), source.matrix.toarray()
+
+    def _uncoupled(self, coupled: Array) -> Array:
+        result = np.zeros((self._to.matrix.shape[0], coupled.shape[1]))
+        for block, target, rows in self._steps:
+            if coupled[rows].any():
+                np.dot(block, coupled[rows].reshape(block.shape[1], -1), out=result[target].reshape(len(block), -1))
+        return np.asarray(self._to.transpose @ result)
+
+    def __call__(self, matrices: Array, size: int) -> Array:
+        """For a real or complex stack, giving [matrix, size, size]."""
+        columns = np.ascontiguousarray(matrices.reshape(len(matrices), -1).T).view(float)
+        if self._dense:
+            result = self._dense[0] @ (self._dense[1] @ columns)
+        else:
+            result = self._uncoupled(self._source.matrix @ columns)
+        return result.view(matrices.dtype).T.reshape(len(matrices), size, size)
 
 
 class Force:
@@ -102,17 +123,7 @@ class Force:
             for species in (0, 1)
         ]
         self.one_body = [s.scalar(matrix) for s, matrix in zip(hamiltonian.spaces, hamiltonian.one_body, strict=True)]
-
-    @staticmethod
-    def _apply(blocks: dict[tuple[int, int], Array], to: Coupling, source: Coupling, columns: Array) -> Array:
-        """to^T blocks source columns: couple, multiply by the block of each rank and parity at every mu, uncouple."""
-        coupled = source.matrix @ columns
-        result = np.zeros((to.matrix.shape[0], columns.shape[1]))
-        for key, rows in source.rows.items():
-            if key in blocks and coupled[rows].any():
-                out = result[to.rows[key]].reshape(len(blocks[key]), -1)
-                np.dot(blocks[key], coupled[rows].reshape(blocks[key].shape[1], -1), out=out)
-        return np.asarray(to.transpose @ result)
+        self._fields: dict[tuple[int, ...], _Field] = {}
 
     def mean_field(self, to: int, source: int, rho: Array, axial: bool = False) -> Array:
         """Gamma[a, c] = sum v[a b c d] rho[b, d], felt by species `to`.
@@ -120,17 +131,15 @@ class Force:
         rho[b, d] = <c+_b c_d> is of species `source`. Both are stacks [density, state, state] on all states.
         """
         spaces = self.hamiltonian.spaces
-        ends = _couplings(spaces[to], axial)[0], _couplings(spaces[source], axial)[0]
-        blocks = self._multipoles[to, source]
-        return _on_real_columns(
-            lambda x: self._apply(blocks, *ends, x), rho.swapaxes(1, 2), spaces[to].size // (1 + axial)
-        )
+        if (key := (to, source, axial)) not in self._fields:
+            ends = _couplings(spaces[to], axial)[0], _couplings(spaces[source], axial)[0]
+            self._fields[key] = _Field(self._multipoles[to, source], *ends)
+        return self._fields[key](rho.swapaxes(1, 2), spaces[to].size // (1 + axial))
 
     def pairing_field(self, species: int, kappa: Array, axial: bool = False) -> Array:
         """Delta[a, b] = sum v[a b c d] kappa[c, d] / 2, for a stack [density, state, state] of antisymmetric kappa."""
-        space = self.hamiltonian.spaces[species]
-        coupling = _couplings(space, axial)[1]
-        field = _on_real_columns(
-            lambda x: self._apply(self._pairs[species], coupling, coupling, x), kappa, kappa.shape[1]
-        )
+        if (key := (species, axial)) not in self._fields:
+            coupling = _couplings(self.hamiltonian.spaces[species], axial)[1]
+            self._fields[key] = _Field(self._pairs[species], coupling, coupling)
+        field = self._fields[key](kappa, kappa.shape[1])
         return np.asarray(field + field.swapaxes(1, 2) * (1 if axial else -1))

@@ -82,7 +82,7 @@ class _Chart:
     """
 
     def __init__(self, vacuum: Vacuum, energies: list[Array]) -> None:
-        self.vacuum, self.entries, self.scales = vacuum, [], []
+        self.vacuum, self.places, self.scales, self.weights = vacuum, [], [], []
         for part, e in zip(vacuum, energies, strict=True):
             labels = part.space.blocks(part.parity)
             free = labels[:, None] == labels
@@ -90,18 +90,19 @@ class _Chart:
                 free &= part.holes[:, None] != part.holes
             k, l = np.nonzero(np.triu(free))
             stiff = np.maximum(abs(e), _SOFTEST)
-            self.entries.append((k, l))
+            self.places.append(part.blocks.at(k, l))
             self.scales.append(1 / np.sqrt(2 * np.where(k == l, 1, 2) * (stiff[k] + stiff[l])))
+            self.weights.append(2 * np.where(k == l, 1, 2) * self.scales[-1])
         self.size = sum(map(len, self.scales))
 
     def move(self, x: Array) -> tuple[Vacuum, list[tuple[Array, Array]]]:
         """The vacuum (u + iv) exp(iZ), and for each species the frame: the eigenvalues and eigenvectors of Z."""
         parts, frames = [], []
-        steps = np.split(x, [len(self.scales[0])])
-        for part, (k, l), scale, step in zip(self.vacuum, self.entries, self.scales, steps, strict=True):
+        steps = x[: len(self.scales[0])], x[len(self.scales[0]) :]
+        for part, place, scale, step in zip(self.vacuum, self.places, self.scales, steps, strict=True):
             blocks, (u, v) = part.blocks, part.stacks
             z = np.zeros(blocks.shape)
-            z.ravel()[blocks.at(k, l)] = scale * step
+            z.ravel()[place] = scale * step
             angles, axes = np.linalg.eigh(z, "U")
             cos, sin = ((axes * f(angles)[:, None]) @ axes.swapaxes(1, 2) for f in (np.cos, np.sin))
             parts.append(
@@ -116,13 +117,13 @@ class _Chart:
         dE = 2 tr(G dZ). In the eigenbasis of Z, G[i, j] = H20[i, j] sin(z_i - z_j) / (z_i - z_j); G = H20 at Z = 0.
         """
         out = []
-        for s, (k, l) in enumerate(self.entries):
+        for s, place in enumerate(self.places):
             blocks = self.vacuum[s].blocks
             slope = blocks.split(slopes[s])
             if frames:
                 (angles, axes), back = frames[s], frames[s][1].swapaxes(1, 2)
                 slope = axes @ ((back @ slope @ axes) * np.sinc((angles[:, :, None] - angles[:, None]) / np.pi)) @ back
-            out.append(2 * np.where(k == l, 1, 2) * self.scales[s] * slope.take(blocks.at(k, l)))
+            out.append(self.weights[s] * slope.take(place))
         return np.concatenate(out)
 
 
