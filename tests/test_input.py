@@ -89,3 +89,8 @@ def test_init_estimate_run_inspect(tmp_path):
     assert estimate["pt2"]["dimension"] == pytest.approx(found["states"][0]["dimension"], rel=0.25)
     assert "memory per rank" in pgcmpt("estimate", tmp_path / "He4.toml").stdout
     assert f"{found['states'][1]['e_total']:.6f}" in pgcmpt("inspect", tmp_path / "out" / "results.h5").stdout
+
+
+def test_the_estimate_of_a_large_space_knows_that_there_is_no_pairing(tmp_path):
+    text = 'nucleus.name = "Ne20"\ninteraction = {builtin = "volkov", emax = 8, hw = 16.0}\nvacua.pairing = 0\n'
+    assert json.loads(pgcmpt("estimate", small_input(tmp_path, text), "--json").stdout)["paired"] == 0

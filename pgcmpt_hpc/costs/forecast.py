@@ -36,10 +36,15 @@ def _with_reduction(config: Config, team: Team, h: Hamiltonian) -> tuple[Hamilto
     return h, ReductionCost(force.source, config.interaction.density or "spherical-hf")
 
 
+def _may_pair(config: Config) -> bool:
+    keys = config.vacua
+    return bool(keys.files or keys.method == "vap" or not keys.pairing or any(keys.pairing))
+
+
 def model_of(config: Config) -> Model:
     spaces, team = builtin_spaces(config), Team(MPI.COMM_SELF)
     if spaces and spaces[0].size > _PROBED_STATES and not config.interaction.three_body:
-        return assumed_model(config, spaces, config.nucleus.numbers, paired=True)
+        return assumed_model(config, spaces, config.nucleus.numbers, _may_pair(config))
     h = shared_hamiltonian(team, config)
     h, reduction = _with_reduction(config, team, h) if config.interaction.three_body else (h, None)
     return replace(_probed(config, h), reduction=reduction)
@@ -48,7 +53,7 @@ def model_of(config: Config) -> Model:
 def _probed(config: Config, h: Hamiltonian) -> Model:
     wanted, vacua = list(dict.fromkeys(points(config, h))), read_files(config, h)
     if wanted and max(space.size for space in h.spaces) > _PROBED_STATES:
-        return assumed_model(config, h.spaces, h.numbers, paired=True)
+        return assumed_model(config, h.spaces, h.numbers, _may_pair(config))
     chosen = np.unique(np.linspace(0, len(wanted) - 1, min(_PROBES, len(wanted))).round().astype(int))
     if wanted:
         force = Force(h)
