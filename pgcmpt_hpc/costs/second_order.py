@@ -26,7 +26,7 @@ _LAYOUT = 1e5  # one amplitude that a rank works on: its tables, and H40
 def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float) -> int:
     """A fit to typical solves. A closed shell needs only the first guess."""
     if spherical and len(space.vacua) == 1 and all(part.slater for part in space.vacua[0]):
-        return 6
+        return 1
     dimension = sum(sum(amplitude_counts(space.shapes(q))) for q in range(len(space.vacua)))
     at_one_kev, power = (170, 0.55) if space.paired else (65, 0.3)
     return int(min(max(at_one_kev * (1e-3 / tolerance) ** power, LEAST_STEPS), 0.6 * dimension + 2))
@@ -89,7 +89,7 @@ def resources(
     stored, block = (kept * dimension) ** 2 / ranks, min((kept * sizes.max()) ** 2, BLOCK)
     factored = kept * dimension * (kept * dimension <= LARGEST)
     steps = min(steps, _FACTORED_STEPS) if factored else steps
-    cost = stored * (_ASSEMBLY * len(grid.betas) + _STORED_PRODUCT * steps) + 5 * plan.cost
+    cost = stored * (_ASSEMBLY * len(grid.betas) + _STORED_PRODUCT * steps) + 6 * plan.cost
     cost += _FACTORS * factored**3 if factored else basis_cost
     memory = 16 * stored + max(110 * block, 16 * factored**2) + free.memory
     # PETSc's 32-bit indices bound the entries of one rank.
