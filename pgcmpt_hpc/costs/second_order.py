@@ -25,7 +25,7 @@ _LAYOUT = 1e5  # one amplitude that a rank works on: its tables, and H40
 
 def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float) -> int:
     """A fit to typical solves. A closed shell needs only the first guess."""
-    if spherical and len(space.vacua) == 1 and all(part.slater for part in space.vacua[0]):
+    if spherical and len(space.vacua) == 1 and not space.paired:
         return 1
     dimension = sum(sum(amplitude_counts(space.shapes(q))) for q in range(len(space.vacua)))
     at_one_kev, power = (170, 0.55) if space.paired else (65, 0.3)

@@ -64,7 +64,7 @@ class Assembled:
     def _pieces(self, projected: ProjectedSpace, bra: int, ket: int, rows: Array) -> list[_Piece]:
         """A block, and its transpose."""
         angles = [
-            (weight, [projected.whole_contractions(Task(bra, ket, beta, (0, 0)), s) for s in (0, 1)])
+            (weight, [projected.whole_contractions(Task(bra, ket, beta), s) for s in (0, 1)])
             for beta, weight in enumerate(projected.weights)
         ]
         layout, chosen = projected.space.layout, self._chosen

@@ -17,7 +17,7 @@ class Task:
     bra: int
     ket: int
     beta: int
-    planes: tuple[int, int]
+    planes: tuple[int, int] = (1, 1)
 
 
 @dataclass(frozen=True, eq=False)

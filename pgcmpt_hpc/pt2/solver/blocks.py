@@ -52,7 +52,7 @@ def _modes(projected: ProjectedSpace) -> dict[Block, _Modes]:
     layouts = [space.state_layout(q) for q in range(len(space.vacua))]
 
     def kernels(pair: tuple[int, int]) -> dict[int, Array]:
-        tasks = [Task(*pair, beta, (0, 0)) for beta in range(len(projected.betas))]
+        tasks = [Task(*pair, beta) for beta in range(len(projected.betas))]
         angles = [
             (projected.betas[t.beta], projected.weights[t.beta], [projected.contractions(t, s) for s in (0, 1)])
             for t in tasks
@@ -82,10 +82,10 @@ def _modes(projected: ProjectedSpace) -> dict[Block, _Modes]:
 
 def _weights(projected: ProjectedSpace, q: int) -> Array:
     """Of the diagonal part for one vacuum: where the blocks act too, and elsewhere."""
-    if projected.space.balanced(q, 0) and projected.space.balanced(q, 1):
+    if projected.space.determinant(q):
         return np.array(_DETERMINANT)
     overlaps = [
-        np.prod([projected.contractions(Task(q, q, beta, (0, 0)), s).weight.value.sum().real for s in (0, 1)])
+        np.prod([projected.contractions(Task(q, q, beta), s).weight.value.sum().real for s in (0, 1)])
         for beta in range(len(projected.betas))
     ]
     return np.asarray(np.array(_PAIRED) / max(np.dot(projected.weights, overlaps), _LEAST_NORM))

@@ -31,8 +31,8 @@ class _OneAngle(Grid):
 
 def boost_tasks(space: FirstOrderSpace, grid: Grid) -> list[Task]:
     """One for each vacuum that is boosted."""
-    paired = [q for q in range(len(space.vacua)) if not (space.balanced(q, 0) and space.balanced(q, 1))]
-    return [Task(q, q, 0, (1, 1)) for q in paired if grid.symmetries.spin and not space.windowed]
+    wanted = grid.symmetries.spin and not space.windowed
+    return [Task(q, q, 0) for q in range(len(space.vacua)) if wanted and not space.determinant(q)]
 
 
 def _turned_overlap(parts: list[Active]) -> float:

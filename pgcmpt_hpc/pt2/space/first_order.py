@@ -34,6 +34,9 @@ class FirstOrderSpace:
     def balanced(self, vacuum: int, species: int) -> bool:
         return self.particle_hole[species] and self.vacua[vacuum][species].slater
 
+    def determinant(self, vacuum: int) -> bool:
+        return self.balanced(vacuum, 0) and self.balanced(vacuum, 1)
+
     @property
     def paired(self) -> bool:
         return not all(part.slater for vacuum in self.vacua for part in vacuum)
