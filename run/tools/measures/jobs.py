@@ -56,13 +56,14 @@ def jobs(bench: Bench) -> Iterator[Row]:
 
 def release(bench: Bench) -> Iterator[Row]:
     """In turn with the checkout in --release. A short case counts its best of three runs."""
+    # os.environ lacks what MPI has set since, which would break another mpirun. Installed code has its bytecode.
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
 
     def seconds(root: Path, path: Path) -> float:
         call = [root / "run" / "pgcmpt", "-n", "2", "run", path, "--output", "out"]
         with tempfile.TemporaryDirectory(dir=bench.scratch) as folder:
             start = time.perf_counter()
-            # os.environ lacks what MPI has set since, which would break another mpirun.
-            subprocess.run(call, cwd=folder, env=os.environ, capture_output=True, check=True)
+            subprocess.run(call, cwd=folder, env=env, capture_output=True, check=True)
             return time.perf_counter() - start
 
     for case in EARLIER if bench.real and bench.options.release else ():
