@@ -1,5 +1,7 @@
 """N, F and h1, element by element, and the way in which their work is cut up."""
 
+import weakref
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -93,6 +95,19 @@ def test_norm_fock_and_h1(tmp_path_factory, seed, paired, case, window):
         assert with_fock == approx(rows @ f @ (x @ rows), abs=1e-8)
         assert operator.apply(c)[0] == approx(rows @ EXPLICIT.matrix @ (is_vacuum @ rows), abs=1e-7)
         operator.close()
+
+
+def test_operators_on_two_grids_share_their_tables_while_they_live(tmp_path):
+    coarse = space_of(tmp_path, 1, [True, True, False, False], True, 0, True)[2]
+    grids = coarse.grid, replace(coarse.grid, beta_points=12, gauge_points=(7, 7))
+    both = [MatrixFree(replace(coarse, grid=grid), make_plan(coarse.space, grid, 1).share(0)) for grid in grids]
+    x = np.random.default_rng(0).normal(size=coarse.basis.amplitudes.distribution.size)
+    assert np.array(both[0].apply(x)) == approx(np.array(both[1].apply(x)), abs=1e-8)
+    meeting = weakref.ref(both[0].pairs[0, 1].meeting)
+    assert meeting() is both[1].pairs[0, 1].meeting
+    while both:
+        both.pop().close()
+    assert meeting() is None
 
 
 @given(st.lists(st.integers(0, 4000), min_size=1, max_size=4), st.integers(1, 9))

@@ -4,8 +4,10 @@ An external nucleon of the ket either goes straight into one of the bra, or acts
 product has terms in which two go straight through (`direct`), one does, or none does (`wick`, with `strips`).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from typing import Any, TypeVar, cast
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -25,19 +27,28 @@ from .tasks import Share, Task
 from .unfolding import Classes
 
 _BATCH = 2**24  # doubles in the contracted amplitudes of the angles that are done together
+T = TypeVar("T")
+_TABLES: WeakValueDictionary[object, Any] = WeakValueDictionary()
+
+
+def _shared(kind: Callable[..., T], *arguments: object) -> T:
+    """Tables do not depend on the grid, so all operators that are alive use the same."""
+    if (found := _TABLES.get((kind, arguments))) is None:
+        found = _TABLES[kind, arguments] = kind(*arguments)
+    return cast(T, found)
 
 
 class _Operand:
     """A member's part of the amplitudes of one vacuum, in the arrangements that the terms need."""
 
-    def __init__(self, layout: Layout, strips: list[Strip], share: Share) -> None:
+    def __init__(self, layout: Layout, strips: tuple[Strip, ...], member: int, members: int) -> None:
         wanted, products = Wanted(layout), layout.products((0, 0))
         count, spaces = products.shape[1], (layout.shapes[0].space, layout.shapes[1].space)
         self.active = wanted.add((0, 0), products[:0], products, np.arange(count))
         self.strips = {
             strip: StripAmplitudes(wanted, strip) for strip in strips if layout.shapes[strip.line[0]].outside
         }
-        self.coupled = CoupledAmplitudes(wanted, pair_index(spaces), share.member, share.members)
+        self.coupled = CoupledAmplitudes(wanted, pair_index(spaces), member, members)
         self.wanted = wanted.joined()
 
 
@@ -161,8 +172,10 @@ class MatrixFree:
         self._group = team.split(share.group)
         with team.together():
             strips = strips_of(projected.basis.spaces, space.vacua[0][0].parity, share.member, share.members)
-            operand, meeting = cache(lambda layout: _Operand(layout, strips, share)), cache(Meeting)
-            self._operands = {q: operand(space.state_layout(q)) for pair in share.pairs for q in pair}
+            layouts = {q: space.state_layout(q) for pair in share.pairs for q in pair}
+            self._operands = {
+                q: _shared(_Operand, own, strips, share.member, share.members) for q, own in layouts.items()
+            }
             self.pairs = {}
             for (bra, ket), tasks in share.pairs.items():
                 conserving = [projected.conserving(tasks[0], s) for s in (0, 1)]
@@ -170,9 +183,7 @@ class MatrixFree:
                     Classes(conserving[s], keeps_parity(space.active[bra][s], space.active[ket][s], conserving[s]))
                     for s in (0, 1)
                 )
-                self.pairs[bra, ket] = _Pair(
-                    projected, tasks, meeting(space.state_layout(bra), space.state_layout(ket), classes)
-                )
+                self.pairs[bra, ket] = _Pair(projected, tasks, _shared(Meeting, layouts[bra], layouts[ket], classes))
             self._externals = projected.basis.externals
         self.bras, self.kets = (
             Gather(

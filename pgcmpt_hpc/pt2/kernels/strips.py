@@ -27,7 +27,8 @@ class Strip:
     states: Array
 
 
-def strips_of(spaces: Spaces, parity: bool, member: int, members: int) -> list[Strip]:
+@lru_cache(maxsize=8)
+def strips_of(spaces: Spaces, parity: bool, member: int, members: int) -> tuple[Strip, ...]:
     """Each member gets a run of the orbits of all lines, laid end to end."""
     orbits = [((s, o.l % 2 * parity), a, (o.j + 1) // 2) for s in (0, 1) for a, o in enumerate(spaces[s].orbits)]
     orbits.sort()
@@ -38,7 +39,7 @@ def strips_of(spaces: Spaces, parity: bool, member: int, members: int) -> list[S
         space = spaces[line[0]]
         for part in np.array_split(mine, -(-sizes[mine].sum() // _WIDTH)) if mine else ():
             found.append(Strip(line, np.flatnonzero(np.isin(space.orbit[: space.half], [orbits[k][1] for k in part]))))
-    return found
+    return tuple(found)
 
 
 def _pattern(*species: int) -> Pattern:
