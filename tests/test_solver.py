@@ -51,6 +51,16 @@ def test_the_boost_shortens_the_tail_of_a_paired_vacuum(monkeypatch):
     assert 0 < boosted < 0.7 * left()
 
 
+def test_a_tolerance_that_the_estimate_cannot_vouch_for_gets_a_warning():
+    def warned(**pt2):
+        return any(
+            "off by 1 keV" in text for text in pgcmpt_hpc.run(model("Be8", 2, vacua=DETERMINANTS, pt2=pt2)).warnings
+        )
+
+    assert warned(tolerance=4e-4, **FREE)
+    assert not warned(tolerance=1e-2, **FREE) and not warned(tolerance=1e-6, operator="assembled")
+
+
 def test_a_slow_tail_is_not_taken_for_convergence():
     steps = np.arange(1, 101)
     assert tail_error(1 / steps, paired=False) >= 0.999 / 100

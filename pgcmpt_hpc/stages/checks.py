@@ -7,6 +7,8 @@ from ..config.schema import Pt2Keys
 from ..interaction.model import Hamiltonian
 from ..interaction.threebody.densities import shell_model_density
 from ..projection.grids import GridRule
+from ..pt2.solver.error import LEAST_STEPS, RESOLUTION
+from ..pt2.solver.factored import LARGEST
 from ..results.doubts import Doubt
 from ..results.hamiltonian import ThreeBodyRecord
 from ..results.second_order import Correction
@@ -81,6 +83,12 @@ def of_solve(keys: Pt2Keys, label: str, found: Correction) -> list[Doubt]:
         error = "unknown" if len(errors) < len(found.shifts) else f"about {max(errors):.1e} MeV"
         text = f"{label}: E(2) is not converged after {found.iterations} steps; its error is {error}"
         doubts.append(Doubt(f"{text}. Raise pt2.max_iterations", True))
+    factored = found.operator == "assembled" and found.kept_amplitudes <= LARGEST
+    if keys.tolerance < RESOLUTION and found.iterations >= LEAST_STEPS and not factored:
+        text = f"{label}: E(2) may be off by 1 keV, whatever pt2.tolerance; the error estimate misses nearly redundant"
+        doubts.append(
+            Doubt(f"{text} directions, which only an assembled operator of up to {LARGEST} amplitudes resolves")
+        )
     if found.grid_error > keys.tolerance:
         text = f"{label}: E(2) moves by {found.grid_error:.1e} MeV on a finer grid"
         doubts.append(Doubt(f"{text}; raise projection.beta_points and gauge_points", True))

@@ -5,6 +5,7 @@ import numpy as np
 from ...common.arrays import Array
 
 LEAST_STEPS = 16
+RESOLUTION = 5e-4  # MeV; below it the tail can hide in directions that the basis has not met
 _TAIL = 1.5  # times the range over the window: the rest of a tail 1/k from 0.6 k, or of k^-0.74 from 0.5 k
 _SMALLEST = 1e-10  # times 1 MeV: bounds norm eigenvalue x gap, to turn a residual into an error
 
