@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag, expm
 
 from ..basis import operators
@@ -59,22 +60,30 @@ class _RelativeFrame:
     def __init__(self, space: Space, wide: Space, spin: int, odd: int) -> None:
         quanta = wide.e[:, None] + wide.e
         a, b = np.nonzero(allowed_pairs(wide, wide, spin, odd) & (quanta <= wide.e.max()))
-        order = np.argsort(quanta[a, b], kind="stable")
-        self.wide, self.spin, self.a, self.b = wide, spin, a[order], b[order]
+        self.wide, self.spin = wide, spin
+        self._shells = [(a[own], b[own]) for own in (quanta[a, b] == total for total in np.unique(quanta[a, b]))]
+        self.a, self.b = np.concatenate(self._shells, axis=1)
         r, grad = operators.position(wide), operators.gradient(wide)
-        generator = self.product(r, grad) - self.product(grad, r)
-        shells = [np.flatnonzero(quanta[self.a, self.b] == total) for total in np.unique(quanta[a, b])]
         self.kept = np.flatnonzero((self.a < len(space)) & (self.b < len(space)))
-        self.brackets = block_diag(*(expm(np.pi / 4 * generator[np.ix_(s, s)]) for s in shells))[self.kept]
+        self.brackets = block_diag(
+            *(
+                expm(np.pi / 4 * (forward - forward.T))[np.maximum(*pairs) < len(space)]
+                for forward, pairs in zip(self._products(r, grad), self._shells, strict=True)
+            )
+        )
 
-    def product(self, first: Array, second: Array) -> Array:
-        """<ab;J|A(1).B(2)|cd;J> as [pair, pair], from the reduced elements of the vectors A and B."""
-        pairs = (self.a, self.b)
-        return scalar_product((self.wide, self.wide), (first, second), self.spin, pairs, pairs)
+    def _products(self, first: Array, second: Array) -> list[Array]:
+        return [scalar_product((self.wide, self.wide), (first, second), self.spin, own, own) for own in self._shells]
 
-    def relative(self, matrix: Array) -> Array:
+    def product(self, first: Array, second: Array) -> sparse.csr_matrix:
+        """<ab;J|A(1).B(2)|cd;J> as [pair, pair], from the reduced elements of vectors that keep the quanta."""
+        return sparse.block_diag([sparse.csr_matrix(part) for part in self._products(first, second)], "csr")
+
+    def relative(self, matrix: Array) -> sparse.csr_matrix:
         """A scalar operator on the relative orbit: matrix[a, c] delta_bd if a and c share l and j; [pair, pair]."""
-        return np.asarray((matrix * self.wide.same_wave)[np.ix_(self.a, self.a)] * (self.b[:, None] == self.b))
+        pairs = self.a * len(self.wide) + self.b
+        whole = sparse.kron(sparse.csr_matrix(matrix * self.wide.same_wave), sparse.identity(len(self.wide)), "csr")
+        return whole[pairs][:, pairs]
 
 
 def _gaussian(wide: Space, width: float) -> Array:
@@ -98,12 +107,12 @@ def gaussian_force(name: str, terms: Sequence[Term], coulomb: bool, emax: int, h
     l_dot_s = np.diag(wide.j * (wide.j + 2) / 4 - wide.l * (wide.l + 1) - 0.75) / 2
     for block in index.channel(2):
         frame = _RelativeFrame(space, wide, block.spin, block.odd)
-        one = np.eye(len(frame.a))
+        one = sparse.identity(len(frame.a), format="csr")
         swap_spin = one / 2 + 2 * frame.product(s, s)
         spin_orbit = frame.relative(l_dot_s) + frame.product(operators.angular_momentum(wide) - s, s)
         by_isospin = []
         for swap_isospin in (-1, 1):
-            total = np.zeros_like(one)
+            total = 0 * one
             for term, shape in zip(terms, shapes, strict=True):
                 exchange = (term.wigner - term.heisenberg * swap_isospin) * one
                 exchange += (term.bartlett - term.majorana * swap_isospin) * swap_spin
@@ -113,10 +122,12 @@ def gaussian_force(name: str, terms: Sequence[Term], coulomb: bool, emax: int, h
         a, b = frame.a[frame.kept], frame.b[frame.kept]
         place = np.zeros((len(space), len(space)), dtype=int)
         place[a, b] = np.arange(len(a))
+        rising = np.flatnonzero(a <= b)
+        a, b, brackets = a[rising], b[rising], frame.brackets[rising]
         swapped = phase((space.j[a] + space.j[b]) // 2 - block.spin)[:, None] * frame.brackets[place[b, a]]
-        row, column = (side.ravel() for side in np.meshgrid(*[np.flatnonzero(a <= b)] * 2))
+        row, column = np.indices((len(a), len(a))).reshape(2, -1)
         columns = [
-            (frame.brackets @ force @ (frame.brackets - sign * swapped).T)[row, column]
+            (brackets @ (force @ (brackets - sign * swapped).T)).ravel()
             for force, sign in ((singlet, -1), (triplet, 1), (triplet + frame.relative(repulsion), 1))
         ]
         orbits = (a[row], b[row], a[column], b[column])
