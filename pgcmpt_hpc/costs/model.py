@@ -85,7 +85,7 @@ class Model:
 
     def rank_memory(self, found: Resources | None, operator: str = "matrix-free") -> float:
         return (
-            BASE + 3000 * sum(space.size**2 for space in self.spaces) + (found.needs[operator].memory if found else 0)
+            BASE + 2000 * sum(space.size**2 for space in self.spaces) + (found.needs[operator].memory if found else 0)
         )
 
     def operator(self, found: Resources | None, room: float) -> str:
