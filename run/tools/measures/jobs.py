@@ -40,7 +40,7 @@ def large(bench: Bench) -> Iterator[Row]:
         wider = {"interaction.emax": 6, "vacua.window": 3e-4, "pt2.tolerance": 0.01}
         yield from job(bench, "22Ne, emax = 6, one VAP vacuum, window 3e-4", bench.input("ne22_window"), wider)
     tables = {"nucleus": {"name": "Ne20"}, "interaction": BUILTIN | {"emax": 10}}
-    path = bench.written(tables | {"vacua": {"pairing": 0, "minimum": True}, "pt2": {"tolerance": 0.01}})
+    path = bench.written(tables | {"vacua": {"pairing": 0}, "pt2": {"tolerance": 0.01}})
     yield from job(bench, "20Ne, emax = 10, one determinant, built-in force", path, {})
 
 

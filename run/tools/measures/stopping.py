@@ -8,12 +8,9 @@ import numpy as np
 
 from measures.bench import BUILTIN, Bench, Row
 from pgcmpt_hpc.config.validate import load
+from pgcmpt_hpc.errors import InputError
 from pgcmpt_hpc.pt2.solver.factored import LARGEST
 
-CASES = (
-    *("he4_octupole", "he4_orthogonal", "mg24_mixed", "mg24_one", "ne20_emax2", "ne20_emax3", "ne20_taurus_files"),
-    *("ne20_emax6", "ne20_emax8", "ne22_window", "o16_emax4", "o16_emax4_3n"),
-)
 _PLAIN, _VAP = {"pairing": 0}, {"method": "vap", "minimum": True}
 OWN = (  # none was used to choose the rule: the nucleus, emax, the vacua, the state and the shift
     ("Be8", 3, {"beta2": [0.8, 1.4]} | _PLAIN, "4+1", 10.0),
@@ -41,14 +38,23 @@ def _limits(bench: Bench, path: Path, states: list[dict[str, Any]]) -> list[floa
     return [state["e2"] for state in bench.run_file(path, 2, {f"pt2.{k}": v for k, v in keys.items()})["states"]]
 
 
+def _is_corrected(path: Path) -> bool:
+    try:
+        config = load(path)
+    except InputError:
+        return False
+    return config.pt2.enabled and bool(config.labels)
+
+
 def _problems(bench: Bench) -> Iterator[tuple[str, Path, list[dict[str, Any]]]]:
-    """The cases as they are. The others run matrix-free, the harder way, and at two tolerances."""
-    yield from ((case, bench.input(case), [{}]) for case in CASES if bench.real)
+    """Our own run matrix-free, the harder way, and at two tolerances. The reference cases run as they are."""
     force = {"file": load(bench.input("o16_emax6")).interaction.file} if bench.real else BUILTIN
     for name, emax, vacua, label, shift in OWN:
         tables = {"nucleus": {"name": name}, "interaction": force | {"emax": emax}, "vacua": vacua | {"starts": 2}}
         path = bench.written(tables | {"states": {"list": [label]}, "pt2": {"shift": shift, "operator": "matrix-free"}})
         yield f"{name}, emax = {emax}", path, [{"pt2.tolerance": value} for value in (1e-2, 2e-3)]
+    cases = sorted(bench.options.cases.glob("*/input.toml"))
+    yield from ((path.parent.name, path, [{}]) for path in cases if _is_corrected(path))
 
 
 def stopping(bench: Bench) -> Iterator[Row]:
