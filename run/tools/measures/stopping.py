@@ -16,7 +16,7 @@ OWN = (  # none was used to choose the rule: the nucleus, emax, the vacua, the s
     ("Be8", 3, {"beta2": [0.8, 1.4]} | _PLAIN, "4+1", 10.0),
     ("Be10", 4, {"beta2": [0.6]} | _PLAIN, "0+1", 10.0),
     ("C12", 3, {"beta2": [-0.6, -0.3]} | _PLAIN, "2+1", 5.0),
-    ("O16", 2, {"beta3": [0.25, 0.5]} | _PLAIN, "3-1", 10.0),
+    ("O16", 2, {"beta3": [0.15, 0.3]} | _PLAIN, "3-1", 10.0),
     ("Ne22", 4, {"beta2": [0.35]} | _PLAIN, "2+1", 10.0),
     ("Mg24", 3, {"beta2": [-0.2, 0.4]} | _PLAIN, "0+2", 10.0),
     ("S32", 3, {"beta2": [0.2]} | _PLAIN, "0+1", 2.0),
