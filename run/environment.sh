@@ -37,7 +37,7 @@ has_stack() {
     "$1" -c 'import sys; from pgcmpt_hpc.parallel.stack import is_complete; sys.exit(not is_complete())' 2>/dev/null
 }
 
-has_module() { "$python" -c 'import importlib.util as u, sys; sys.exit(not u.find_spec(sys.argv[1]))' "$1"; }
+has_module() { "$python" -c 'import importlib.util as u, sys; sys.exit(not all(map(u.find_spec, sys.argv[1:])))' "$@"; }
 
 find_python() {
     python=${PGCMPT_PYTHON:-python3}
@@ -45,7 +45,7 @@ find_python() {
         python=$debian_python
         has_stack "$python" || apt_install "${debian_stack[@]}"
     fi
-    extras=$root/.local/$("$python" -c 'import sys; print(sys.implementation.cache_tag)')
+    extras=$root/.local/$("$python" -S -c 'import sys; print(sys.implementation.cache_tag)')
     PYTHONPATH="$PYTHONPATH:$extras"
 }
 
@@ -77,8 +77,10 @@ need_matplotlib() {
 
 set_up() {
     find_python
-    need_modules threadpoolctl
-    has_module tomllib || need_modules tomli
+    if ! has_module threadpoolctl tomllib; then
+        need_modules threadpoolctl
+        has_module tomllib || need_modules tomli
+    fi
     # Let Open MPI start more ranks than cores and run in a container; settings of the user's own win.
     : "${OMPI_MCA_rmaps_base_oversubscribe:=1}" "${PRTE_MCA_rmaps_default_mapping_policy:=:oversubscribe}"
     : "${OMPI_MCA_hwloc_base_binding_policy:=none}" "${PRTE_MCA_hwloc_default_binding_policy:=none}"

@@ -6,7 +6,7 @@ import dataclasses
 import re
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, pgcmpt
 
 import pgcmpt_hpc
 from pgcmpt_hpc.batch.expand import SweepKeys, expand
@@ -59,6 +59,15 @@ def test_command_reference():
 def test_output_and_api_references():
     assert with_reference(page("output")) == page("output"), "run/reference brings the manual up to date"
     assert all(f"`{name}" in page("api") for name in pgcmpt_hpc.__all__)
+
+
+def test_public_names_load_on_first_use():
+    check = (
+        "import sys, pgcmpt_hpc as p; assert 'pgcmpt_hpc.api' not in sys.modules and set(p.__all__) <= set(dir(p));"
+        "from pgcmpt_hpc import *; assert Results is p.Results and callable(run) and not hasattr(p, 'nothing')"
+    )
+    done = pgcmpt(program=("-c", check))
+    assert done.returncode == 0, done.stderr
 
 
 def test_links():

@@ -1,6 +1,7 @@
 """pgcmpt run"""
 
 import argparse
+import gc
 import signal
 import threading
 from pathlib import Path
@@ -27,6 +28,8 @@ def run(options: argparse.Namespace) -> int:
         from ..api.session import Session
         from ..config.document import parse_settings
 
+        gc.freeze()  # the libraries stay, so no collection need visit them, not even the one at exit
+        gc.enable()
         folder: Path = options.output or Path("results", options.path.stem)
         settings = parse_settings(options.set) | (
             {} if options.wall_time is None else {"run.wall_time": options.wall_time}
@@ -54,4 +57,5 @@ def run(options: argparse.Namespace) -> int:
         return 0 if summary.converged else NOT_CONVERGED
 
     listen()
+    gc.disable()
     return under_mpi(work)

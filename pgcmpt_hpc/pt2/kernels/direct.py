@@ -92,9 +92,16 @@ def _own(layout: Layout, products: Array, species: int) -> tuple[Array, Array]:
     return parts, which.ravel()
 
 
+def _bordered(stack: Array) -> Array:
+    """With a last row and column of zeros, for the index -1."""
+    out = np.zeros((len(stack), stack.shape[1] + 1, stack.shape[2] + 1), stack.dtype)
+    out[:, :-1, :-1] = stack
+    return out
+
+
 def _species(found: Contractions, lines: int, bra: Array, ket: Array) -> Dual:
     """The kernel between single indices, or between pairs and the empty one."""
-    z, c, b = (matrix.map(lambda x: np.pad(x, ((0, 0), (0, 1), (0, 1)))) for matrix in (found.z, found.c, found.b))
+    z, c, b = (matrix.map(_bordered) for matrix in (found.z, found.c, found.b))
     weight, total = found.weight * found.phase**lines, Dual.constant(np.zeros((bra.shape[1], ket.shape[1])))
     for k in range(len(found.phase)):
         top, bottom = c[k][bra[0]] * weight[k], c[k][bra[1]]
