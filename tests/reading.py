@@ -41,7 +41,7 @@ def exact_levels(h, count=None, odd=0):
     """Of M = 0, by a full diagonalisation."""
     from exact import operator
 
-    matrix = operator(h, odd)
+    matrix = operator(h, parity=1 - 2 * odd)
     return np.linalg.eigvalsh(matrix @ np.eye(matrix.shape[0]))[:count]
 
 

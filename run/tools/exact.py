@@ -73,13 +73,13 @@ def _block(h: Hamiltonian, counts: tuple[int, int], p: Array, n: Array) -> Array
 
 
 def _term(
-    h: Hamiltonian, whole: _Product, counts: tuple[int, int], odd: int
+    h: Hamiltonian, whole: _Product, counts: tuple[int, int], total: int
 ) -> tuple[sparse.csr_matrix, list[tuple[slice, Array]]]:
-    p, n = whole.members(odd)
+    p, n = whole.members(total)
     removed, rest = _Product(h.spaces, counts), _Product(h.spaces, (h.numbers[0] - counts[0], h.numbers[1] - counts[1]))
     start, column, blocks, size = np.zeros(removed.sector.shape, int), np.zeros(rest.sector.shape, int), [], 0
     for sector in np.unique(removed.sector).tolist():
-        mine, others = removed.members(sector), rest.members(-2 * (sector // 2) + (sector + odd) % 2)
+        mine, others = removed.members(sector), rest.members(2 * (total // 2 - sector // 2) + (sector + total) % 2)
         if width := len(others[0]):
             start[mine], column[others] = size + width * np.arange(len(mine[0])), np.arange(width)
             blocks.append(
@@ -97,11 +97,11 @@ def _term(
     ), blocks
 
 
-def operator(h: Hamiltonian, odd: int = 0) -> LinearOperator:
-    """H among the determinants of M = 0 and one parity."""
+def operator(h: Hamiltonian, m: float = 0, parity: int = 1) -> LinearOperator:
+    """H among the determinants of one M and parity."""
     whole = _Product(h.spaces, h.numbers)
     kinds = [(z, n) for z, n in ((1, 0), (0, 1), (2, 0), (0, 2), (1, 1)) if z <= h.numbers[0] and n <= h.numbers[1]]
-    terms = [_term(h, whole, kind, odd) for kind in kinds]
+    terms = [_term(h, whole, kind, round(4 * m) + (parity < 0)) for kind in kinds]
     size = terms[0][0].shape[0]
 
     def apply(vector: Array) -> Array:
@@ -116,9 +116,9 @@ def operator(h: Hamiltonian, odd: int = 0) -> LinearOperator:
     return LinearOperator((size, size), lambda vector: apply(vector.ravel()), dtype=float)
 
 
-def lowest_energies(h: Hamiltonian, count: int = 1) -> tuple[Array, int]:
-    """Of M = 0 and positive parity; and the dimension."""
-    matrix = operator(h)
+def lowest_energies(h: Hamiltonian, count: int = 1, m: float = 0, parity: int = 1) -> tuple[Array, int]:
+    """Of one M and parity; and the dimension."""
+    matrix = operator(h, m, parity)
     size = matrix.shape[0]
     start = np.random.default_rng(0).normal(size=size)
     values = eigsh(matrix, count, which="SA", v0=start, tol=1e-6, ncv=min(40, size))[0]
