@@ -1,4 +1,4 @@
-"""PGCM-PT(2) for even-even nuclei. The names in `__all__` are the public interface; every module is internal."""
+"""PGCM-PT(2) for nuclei. The names in `__all__` are the public interface; every module is internal."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -218,11 +218,12 @@ def test_moments_and_transitions(tmp_path):
 
     def reduced(rank, final, initial):
         matrix = world.multipole(rank) if rank else world.function(2, np.ones_like)
-        element = vectors[final] @ world.total(charges[0] * matrix, charges[1] * matrix) @ vectors[initial]
+        p, n = (2 / 6, -4 / 6) if rank == 1 else charges
+        element = vectors[final] @ world.total(p * matrix, n * matrix) @ vectors[initial]
         ji, jf = 2 * int(initial[0]), 2 * int(final[0])
         return element * np.sqrt(jf + 1) / cg(ji, 0, 2 * rank, 0, jf)
 
-    assert {t.multipole for t in results.transitions} == {"E0", "E2", "E3"}
+    assert {t.multipole for t in results.transitions} == {"E0", "E1", "E2", "E3"}
     for t in results.transitions:
         assert t.b == approx(
             reduced(int(t.multipole[1]), t.final, t.initial) ** 2 / (2 * int(t.initial[0]) + 1), rel=1e-6, abs=1e-9

@@ -285,12 +285,9 @@ def bad_vacua():
         swap = np.isin(np.arange(16), columns)
         return taurus_text(TWO_S, np.where(swap, v, u), np.where(swap, u, v))
 
-    yield from [
-        (turned(4, 5), "not axial"),
-        (turned(0, 2), "time reversal"),
-        (turned(0, 8), "mixes protons with neutrons"),
-    ]
-    yield from [(blocked(0), "not even"), (blocked(0, 8), "not even"), (taurus_text(TWO_S, 2 * u, v), "unitarity")]
+    yield turned(0, 8), "mixes protons with neutrons.*Type of seed wave function"
+    yield from [(blocked(0), "another nucleus"), (blocked(0, 8), "another nucleus")]
+    yield taurus_text(TWO_S, 2 * u, v), "unitarity"
     yield from [(taurus_text(P_SHELL, u, v), "another space"), (vacuum_text(VACUUM[::-1]), "another nucleus")]
     yield vacuum_text([Part(WORLD, p.u, p.v) for p in VACUUM])[:-300], "line .*truncated"
 

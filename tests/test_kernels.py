@@ -1,26 +1,28 @@
 """N, F and h1, element by element, and the way in which their work is cut up."""
 
 import weakref
+from contextlib import closing
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from mpi4py import MPI
 from oracle import TWO_S, Part, random_part, vacuum_text, world_of
 from oracle import Force as ExplicitForce
+from oracle_turns import AXIAL, SIGNATURE, TILTED, Kind, force_for, random_vacuum
 from pytest import approx
 
-from pgcmpt_hpc.basis.orbits import Space
+from pgcmpt_hpc.basis.orbits import Orbit, Space
 from pgcmpt_hpc.common.nucleus import Nucleus
 from pgcmpt_hpc.costs.sharing import make_plan
 from pgcmpt_hpc.formats.snt import read_snt
 from pgcmpt_hpc.formats.wavefunction import _to_file_basis, read_vacuum
 from pgcmpt_hpc.interaction.hamiltonian import hamiltonian_for
 from pgcmpt_hpc.interaction.multipoles import Force
-from pgcmpt_hpc.meanfield.vacuum import with_common_parity
+from pgcmpt_hpc.meanfield.vacuum import QuantumNumbers, with_common_parity
 from pgcmpt_hpc.meanfield.window import windowed
 from pgcmpt_hpc.parallel.shares import deal, group_of
 from pgcmpt_hpc.parallel.team import Team
@@ -33,6 +35,7 @@ from pgcmpt_hpc.pt2.space.first_order import Amplitudes, FirstOrderSpace
 from pgcmpt_hpc.stages.first_order import _h_on_vacua
 
 WORLD, NUMBERS = world_of(TWO_S), (4, 2)
+SPACE = Space.of([Orbit(*orbit) for orbit in TWO_S])
 EXPLICIT = ExplicitForce(WORLD, 2)
 
 
@@ -48,11 +51,11 @@ def space_of(folder, seed, paired, parity, spin, window=None):
         if window:  # the emptiest pair of orbits goes
             vacuum = tuple(p if p.slater else windowed(p, np.linalg.eigvalsh(p.rho)[:2].mean()) for p in vacuum)
         vacua.append(vacuum)
-    space = FirstOrderSpace.of(with_common_parity(vacua), (True, True), bool(window))
+    space = FirstOrderSpace.of(with_common_parity(vacua), Symmetries(), bool(window))
     noise = np.random.default_rng(seed).normal(size=(2, 3, 3))
     fock = [s.scalar(x + x.T) for s, x in zip(h.spaces, noise, strict=True)]
     grid = Grid(Symmetries(), NUMBERS, 8, (5, 5), space.vacua[0][0].parity)
-    basis = FockBasis(Amplitudes(Team(MPI.COMM_SELF), space), [f[:4, :4] for f in fock])
+    basis = FockBasis(Amplitudes(Team(MPI.COMM_SELF), space), fock)
     return h, fock, ProjectedSpace(basis, grid, (spin, (-1) ** spin))
 
 
@@ -83,7 +86,7 @@ def test_norm_fock_and_h1(tmp_path_factory, seed, paired, case, window):
     change, space = _to_file_basis(h.spaces[0], list(TWO_S)), projected.space
     vectors, amplitudes = explicit_vectors(space, change), projected.basis.amplitudes
     f, size, first = WORLD.total(*(change @ part @ change.T for part in fock)), len(vectors), space.layout(0).size
-    c, is_vacuum = _h_on_vacua(Force(h), amplitudes), amplitudes.each(lambda _: [np.ones(4)] * 2) == 0
+    c, is_vacuum = _h_on_vacua(Force(h), amplitudes), amplitudes.each(lambda _: [np.ones(8)] * 2) == 0
     x, share = np.random.default_rng(seed).normal(size=size), make_plan(space, projected.grid, 1).share(0)
     for operator in (Assembled(projected, 3.0, np.ones(size, dtype=bool)), MatrixFree(projected, share)):
         norm, with_fock = operator.apply(x)
@@ -95,6 +98,55 @@ def test_norm_fock_and_h1(tmp_path_factory, seed, paired, case, window):
         assert with_fock == approx(rows @ f @ (x @ rows), abs=1e-8)
         assert operator.apply(c)[0] == approx(rows @ EXPLICIT.matrix @ (is_vacuum @ rows), abs=1e-7)
         operator.close()
+
+
+@st.composite
+def turned_cases(draw):
+    numbers = draw(st.sampled_from([(3, 2), (3, 3), (4, 2), (2, 5)]))
+    mirror, parity = numbers == (4, 2) and draw(st.integers(0, 3)) > 0, draw(st.integers(0, 3)) > 0
+    periods, level = st.sampled_from([AXIAL, SIGNATURE] + [TILTED] * (not mirror)), st.integers(0, 7)
+    kind = st.builds(
+        Kind,
+        st.sampled_from(["ss", "sp", "ps", "pp"]),
+        periods,
+        st.tuples(level, level),
+        st.just(parity),
+        st.just(mirror),
+    )
+    return numbers, [draw(kind), draw(kind)]
+
+
+@settings(max_examples=14)
+@given(turned_cases(), st.integers(0, 1000), st.booleans(), st.booleans())
+def test_the_operators_agree_on_odd_and_triaxial_vacua(tmp_path_factory, case, seed, window, spin):
+    """On a grid too coarse to project, where they must still sum the same terms."""
+    (numbers, kinds), path, spaces, vacua = case, tmp_path_factory.mktemp("turned") / "v.txt", (SPACE, SPACE), []
+    for k, kind in enumerate(kinds):
+        path.write_text(vacuum_text(random_vacuum(force_for(TWO_S, (3, 2)).world, numbers, kind, seed + k)))
+        vacuum = read_vacuum(path, spaces, numbers)
+        vacua.append(tuple(windowed(p, 0.2) for p in vacuum) if window else vacuum)
+    vacua, symmetries = with_common_parity(vacua), Symmetries(spin=spin)
+    grid = Grid(
+        symmetries,
+        numbers,
+        1 + vacua[0][0].parity,
+        (3, 3),
+        vacua[0][0].parity,
+        kinds[0].mirror,
+        4 - 2 * (TILTED in [k.period for k in kinds]),
+    )
+    sector = (spin * (2 - sum(numbers) % 2 / 2), QuantumNumbers.of(vacua[0]).parity or 1)
+    counts = tuple(grid.components(QuantumNumbers.of(vacuum), sector).shape[1] for vacuum in vacua)
+    assume(any(counts))
+    space, random = FirstOrderSpace.of(vacua, symmetries, window, counts), np.random.default_rng(seed)
+    fock = [SPACE.scalar(x + x.T) for x in random.normal(size=(2, 3, 3))]
+    projected = ProjectedSpace(FockBasis(Amplitudes(Team(MPI.COMM_SELF), space), fock), grid, sector)
+    x = random.normal(size=projected.basis.amplitudes.distribution.size)
+    with (
+        closing(Assembled(projected, 3.0, np.ones(len(x), dtype=bool))) as stored,
+        closing(MatrixFree(projected, make_plan(space, grid, 1).share(0))) as free,
+    ):
+        assert np.array(free.apply(x)) == approx(np.array(stored.apply(x)), abs=1e-8)
 
 
 def test_operators_on_two_grids_share_their_tables_while_they_live(tmp_path):
@@ -120,7 +172,7 @@ def test_every_row_of_the_upper_blocks_is_assembled_once(counts, ranks):
 @pytest.mark.parametrize("members", [1, 2, 7, 64])
 def test_every_state_lies_in_one_strip(members):
     spaces = (Space.oscillator(8), Space.oscillator(3))
-    found = [strip for member in range(members) for strip in strips.strips_of(spaces, True, member, members)]
+    found = [strip for member in range(members) for strip in strips.strips_of(spaces, True, True, member, members)]
     for s, space in enumerate(spaces):
         assert sorted(k for strip in found if strip.line[0] == s for k in strip.states) == list(range(space.half))
 

@@ -21,7 +21,7 @@ from pgcmpt_hpc.inputs import three_body
 from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.inputs.three_body import Reducer, ThreeBody
 from pgcmpt_hpc.interaction.multipoles import Force
-from pgcmpt_hpc.meanfield.energy import hfb_fields
+from pgcmpt_hpc.meanfield.energy import MeanField
 from pgcmpt_hpc.meanfield.vacuum import block_eigh
 
 SPACE = Space.oscillator(2)
@@ -42,7 +42,7 @@ def on_states(parts):
 
 
 def plain_energy(h, rho):
-    return hfb_fields(Force(h), rho, [0 * part for part in rho]).energy
+    return MeanField(Force(h)).plain(rho, [0 * part for part in rho]).energy
 
 
 def check_reduction(path, seed=0, cuts=(2, 4, 4), lmax=2, within=1e-7, **keys):
@@ -51,9 +51,7 @@ def check_reduction(path, seed=0, cuts=(2, 4, 4), lmax=2, within=1e-7, **keys):
     h, random = shared_hamiltonian(TEAM, config), np.random.default_rng(seed)
     rho = tuple((x + x.T) * SPACE.same_wave / 3 for x in random.normal(size=(2, 6, 6)))
     reduced = Reducer(TEAM, h, ThreeBody.open(config.interaction, h)).reduce(rho, None)[0]
-    filled = [
-        block_eigh(x + x.T, SPACE.blocks(False))[1][:, random.random(10) < 0.5] for x in random.normal(size=(2, 10, 10))
-    ]
+    filled = [block_eigh(x + x.T, SPACE.m[:10])[1][:, random.random(10) < 0.5] for x in random.normal(size=(2, 10, 10))]
     state = [x @ x.T for x in filled]
     mine, spherical = on_states(map(doubled, state)), on_states(map(SPACE.scalar, rho))
     expected = triples.energy(mine, cuts, lmax) - triples.energy(mine - spherical, cuts, lmax)

@@ -1,9 +1,12 @@
 """The search for vacua."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import model, oracle_input
 from oracle import P_SHELL, Exact, Force, World, random_part, world_of
+from oracle_turns import SIGNATURE, Kind, force_for, random_vacuum
 from pytest import approx
 
 from pgcmpt_hpc import InputError, run
@@ -12,8 +15,9 @@ from pgcmpt_hpc.formats.snt import read_snt
 from pgcmpt_hpc.formats.wavefunction import read_vacuum
 from pgcmpt_hpc.interaction import multipoles
 from pgcmpt_hpc.interaction.hamiltonian import hamiltonian_for
-from pgcmpt_hpc.meanfield.energy import hfb_fields, projected_fields
+from pgcmpt_hpc.meanfield.energy import MeanField, densities
 from pgcmpt_hpc.meanfield.minimise import _Chart
+from pgcmpt_hpc.meanfield.symmetry import Symmetry
 
 NO_STATES = {"list": []}
 
@@ -27,12 +31,45 @@ def test_energy_and_gradient(tmp_path, projected):
     vacuum = read_vacuum(tmp_path / "0.txt", force.hamiltonian.spaces, (4, 2))
 
     def fields(state):
-        densities = [p.rho for p in state], [p.kappa for p in state]
-        return projected_fields(force, *densities, 5) if projected else hfb_fields(force, *densities)
+        mean = MeanField(force, state[0].symmetry)
+        return mean.projected(*densities(state), 5) if projected else mean.plain(*densities(state))
 
     exact = Exact(explicit, [parts], (4, 2) if projected else (None, None), False, False)
     assert fields(vacuum).energy == approx(exact.state("0+1")[0], abs=1e-9)
-    chart = _Chart(vacuum, [np.ones(4)] * 2)
+    check_gradient(vacuum, fields)
+
+
+@pytest.mark.parametrize("projected", [False, True])
+@pytest.mark.parametrize(
+    ("numbers", "kind"),
+    [
+        ((3, 2), Kind("pp")),
+        ((3, 3), Kind("pp", SIGNATURE, (1, 2), False)),
+        ((4, 2), Kind("pp", SIGNATURE, mirror=True)),
+    ],
+)
+def test_energy_and_gradient_of_odd_and_triaxial_vacua(tmp_path, numbers, kind, projected):
+    explicit = force_for(P_SHELL, numbers)
+    parts = random_vacuum(explicit.world, numbers, kind, 0)
+    oracle_input(tmp_path, explicit, [parts], numbers, [])
+    force = multipoles.Force(hamiltonian_for(read_snt(tmp_path / "force.snt"), Nucleus(*numbers)))
+    vacuum = read_vacuum(tmp_path / "0.txt", force.hamiltonian.spaces, numbers)
+    assert vacuum[0].symmetry == Symmetry(kind.parity, kind.period, kind.mirror)
+    fields = (
+        partial(MeanField(force, vacuum[0].symmetry).projected, points=5)
+        if projected
+        else MeanField(force, vacuum[0].symmetry).plain
+    )
+    if projected:
+        vector = explicit.world.join(*(part.vector for part in parts))
+        assert fields(*densities(vacuum)).energy == approx(
+            vector @ explicit.matrix @ vector / (vector @ vector), abs=1e-9
+        )
+    check_gradient(vacuum, lambda state: fields(*densities(state)))
+
+
+def check_gradient(vacuum, fields):
+    chart = _Chart(vacuum, [np.ones(len(part.u)) for part in vacuum])
     x, direction = np.random.default_rng(0).normal(size=(2, chart.size))
     moved, frames = chart.move(x)
     slope = chart.pull_back([moved[s].part_20(fields(moved).h[s], fields(moved).delta[s]) for s in (0, 1)], frames)
@@ -44,7 +81,7 @@ def test_a_step_that_loses_the_number_meets_a_wall(tmp_path):
     (tmp_path / "force.snt").write_text(Force(world_of(P_SHELL), 3).snt())
     force = multipoles.Force(hamiltonian_for(read_snt(tmp_path / "force.snt"), Nucleus(4, 2)))
     empty = [np.zeros((4, 4))] * 2
-    assert 500 < projected_fields(force, empty, empty, 5).energy < np.inf
+    assert 500 < MeanField(force).projected(empty, empty, 5).energy < np.inf
 
 
 def test_octupole_constraint_holds_in_the_explicit_vector(tmp_path):

@@ -8,6 +8,7 @@ from pytest import approx
 import pgcmpt_hpc
 from pgcmpt_hpc import InputError
 from pgcmpt_hpc.basis.orbits import Space
+from pgcmpt_hpc.meanfield.symmetry import PLAIN
 from pgcmpt_hpc.meanfield.vacuum import Bogoliubov, block_eigh
 from pgcmpt_hpc.meanfield.window import windowed
 
@@ -17,8 +18,8 @@ PAIRED = model("He6", 2, vacua={"method": "vap", "starts": 1}, pt2={"tolerance":
 def test_the_other_occupations_stay():
     space, random = Space.oscillator(3), np.random.default_rng(0)
     noise, angles = random.normal(size=(20, 20)), random.uniform(0, 1.2, 20) ** 3
-    orbitals = block_eigh(noise + noise.T, space.blocks(True))[1]
-    part = Bogoliubov(space, orbitals * np.cos(angles), orbitals * np.sin(angles), True)
+    orbitals = block_eigh(noise + noise.T, PLAIN.of(space).labels)[1]
+    part = Bogoliubov(PLAIN.of(space), orbitals * np.cos(angles), orbitals * np.sin(angles))
     found, kept = windowed(part, 1e-2), np.sin(angles) ** 2 >= 1e-2
     assert found.empty.sum() == (~kept).sum() > 3
     assert found.rho == approx((orbitals * kept * np.sin(angles) ** 2) @ orbitals.T, abs=1e-12)

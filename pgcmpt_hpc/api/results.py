@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..common.nucleus import Label
+from ..common.nucleus import GROUND_STATE, LOWEST, Label
 from ..results.fields import to_json
 from ..results.summary import Summary
 from ..storage.results import as_summary, read_stored
@@ -26,6 +26,9 @@ class VacuumResult:
     mbpt2: float | None
     bmbpt2: float | None
     details: dict[str, Any] = dataclasses.field(repr=False)  # every key of docs/output.md
+    q22: float | None = None
+    gamma: float | None = None
+    k: float | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class StateResult:
     details: dict[str, Any] = dataclasses.field(repr=False)
     e2_shift_spread: float | None = None
     e2_lost: float | None = None
+    magnetic_moment: float | None = None
+    k_content: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,11 @@ class Results:
 
     def state(self, label: str) -> StateResult:
         """Raises KeyError for a state that the run did not have."""
-        return {state.label: state for state in self.states}[str(Label.parse(label))]
+        wanted, found = Label.parse(label), {state.label: state for state in self.states}
+        if wanted == LOWEST and self.states and str(LOWEST) in self.details["input"]["states"]["list"]:
+            return min(self.states, key=lambda state: state.e_pgcm)
+        even = not (self.details["nucleus"]["protons"] % 2 or self.details["nucleus"]["neutrons"] % 2)
+        return found[str(GROUND_STATE if wanted == LOWEST and even else wanted)]
 
 
 def _view(kind: type, details: dict[str, Any]) -> Any:

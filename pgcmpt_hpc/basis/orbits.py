@@ -6,7 +6,7 @@ On real states S equals time reversal.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,15 @@ class Orbit(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.n}{'spdfghijklmnoqrtuvwxyz'[self.l]}{self.j}/2"
+
+
+class Turn(NamedTuple):
+    """exp(-i alpha Jz) exp(-i beta Jy) exp(-i gamma Jz), times parity if `flip`."""
+
+    alpha: float = 0.0
+    beta: float = 0.0
+    gamma: float = 0.0
+    flip: bool = False
 
 
 @dataclass(frozen=True)
@@ -114,10 +123,6 @@ class Space:
         """Which pairs of orbits [a, b] share l and j."""
         return np.asarray((self.l[:, None] == self.l) & (self.j[:, None] == self.j))
 
-    def blocks(self, parity: bool) -> Array:
-        """A label 2m + parity * odd for each state with m > 0; an axial vacuum mixes only states of one label."""
-        return np.asarray((self.m + parity * self.odd)[: self.half])
-
     def scalar(self, matrix: Array) -> Array:
         """A rotation-invariant operator on states, (size, size), from its matrix on orbits.
 
@@ -142,6 +147,13 @@ class Space:
             matrix[states[:, None], states] = turns[orbit.j]
         return np.asarray(matrix * np.outer(self.sign, self.sign))
 
+    def turned(self, turn: Turn, rows: Array | slice = slice(None)) -> Array:
+        """The turn on states, [rows, size]. It is real unless it has a part about z."""
+        matrix = _rotation(self, turn.beta)[rows]
+        if turn.alpha or turn.gamma:
+            matrix = np.exp(-0.5j * turn.alpha * self.m[rows, None]) * matrix * np.exp(-0.5j * turn.gamma * self.m)
+        return matrix * phase(self.odd) if turn.flip else matrix
+
     @cached_property
     def multiplets(self) -> list[Array]:
         """The states of each orbit, by rising m."""
@@ -150,6 +162,7 @@ class Space:
 
 
 Spaces = tuple[Space, Space]
+_rotation = lru_cache(maxsize=128)(Space.rotation)
 
 
 def doubled(half: Array) -> Array:

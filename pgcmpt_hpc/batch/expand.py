@@ -11,7 +11,7 @@ from typing import Any
 
 from ..common import limits
 from ..common.arrays import fingerprint
-from ..common.nucleus import Nucleus
+from ..common.nucleus import LOWEST, Label, Nucleus
 from ..config.document import Document, read_document, toml_text, toml_value, with_settings
 from ..config.schema import PATH_KEYS, SECTIONS, Origin, key
 from ..config.validate import refuse, section, suggestion
@@ -22,6 +22,7 @@ _KNOWN = [f"{name}.{field.name}" for name, kind in SECTIONS.items() for field in
 @dataclass(frozen=True)
 class SweepKeys:
     nuclei: tuple[str, ...] = key(str, (), many=limits.SWEEP_TASKS)
+    odd: bool = key(bool, False)
     ranks: int | None = key(int, span=(1, 2**20))
     throttle: int = key(int, 20, span=(1, limits.SWEEP_TASKS))
     minutes: int | None = key(int, span=(1, 10**6))
@@ -37,8 +38,11 @@ class Task:
     text: str
 
 
-def chain(text: str) -> list[Nucleus]:
-    """Ne20, or the even-even nuclei from one to another, such as Ne18..Ne28, along Z, N or N = Z + constant."""
+def chain(text: str, odd: bool = False) -> list[Nucleus]:
+    """Ne20, or the nuclei from one to another, such as Ne18..Ne28, along Z, N or N = Z + constant.
+
+    Without `odd` a chain has only its even-even members.
+    """
     if ".." not in text:
         return [Nucleus.parse(text)]
     first, last = (Nucleus.parse(end) for end in text.split("..", 1))
@@ -47,10 +51,32 @@ def chain(text: str) -> list[Nucleus]:
         raise ValueError(f"{text!r} is no chain of isotopes, isotones, isobars or equal N - Z")
     steps = max(abs(dz), abs(dn), 1)
     line = [Nucleus(first.protons + dz * i // steps, first.neutrons + dn * i // steps) for i in range(steps + 1)]
-    even = [nucleus for nucleus in line if not (nucleus.protons % 2 or nucleus.neutrons % 2)]
-    if not even:
-        raise ValueError(f"{text!r} holds no even-even nucleus")
-    return even
+    if not (kept := [nucleus for nucleus in line if odd or nucleus.even_even]):
+        raise ValueError(f"{text!r} holds no even-even nucleus; sweep.odd takes the others too")
+    return kept
+
+
+def _fitted(document: Document, nucleus: Nucleus) -> Document:
+    """One input serves a chain with odd members: each leaves out the states and blockings that cannot be its own."""
+
+    def other_spin(text: object) -> bool:
+        try:
+            label = Label.parse(str(text))
+        except ValueError:  # for the task to refuse
+            return False
+        return label != LOWEST and label.twice % 2 != nucleus.mass % 2
+
+    states, vacua, projection = (dict(document.get(name, {})) for name in ("states", "vacua", "projection"))
+    if states.get("list") and projection.get("enabled", True) and projection.get("angular_momentum", True):
+        states["list"] = [text for text in _listed(states["list"]) if not other_spin(text)] or [str(LOWEST)]
+    odd = nucleus.protons % 2 + nucleus.neutrons % 2
+    if entries := [entry for entry in _listed(vacua.pop("blocked", [])) if str(entry).count(",") + 1 == odd]:
+        vacua["blocked"] = entries
+    return document | {name: table for name, table in (("states", states), ("vacua", vacua)) if name in document}
+
+
+def _listed(value: object) -> list[object]:
+    return value if isinstance(value, list) else [value]
 
 
 def _axes(origin: Origin, vary: Any) -> dict[str, list[Any]]:
@@ -115,7 +141,9 @@ def expand(path: Path, settings: Mapping[str, Any]) -> tuple[SweepKeys, list[Tas
         section(origin, path.parent, name, content, SECTIONS[name])
     if keys.nuclei:
         try:
-            axes = {"nucleus.name": list(dict.fromkeys(n.name for text in keys.nuclei for n in chain(text)))} | axes
+            axes = {
+                "nucleus.name": list(dict.fromkeys(n.name for text in keys.nuclei for n in chain(text, keys.odd)))
+            } | axes
         except ValueError as error:
             refuse(origin, "sweep.nuclei", str(error))
     if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_TASKS:
@@ -123,7 +151,9 @@ def expand(path: Path, settings: Mapping[str, Any]) -> tuple[SweepKeys, list[Tas
     tasks = {}
     for row in product(*axes.values()):
         values = dict(zip(axes, row, strict=True))
-        text = toml_text(_anchored(with_settings(document, origin, values)[0], path.parent))
+        own = with_settings(document, origin, values)[0]
+        own = _fitted(own, Nucleus.parse(values["nucleus.name"])) if keys.odd and keys.nuclei else own
+        text = toml_text(_anchored(own, path.parent))
         plain = {
             name: v if isinstance(v, (str, int)) or (isinstance(v, float) and math.isfinite(v)) else toml_value(v)
             for name, v in values.items()

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from ..common.arrays import fingerprint
-from ..common.nucleus import GROUND_STATE, Nucleus
+from ..common.nucleus import GROUND_STATE, LOWEST, Nucleus
 from ..config.validate import load
 from ..errors import InputError
 from ..results.fields import keys
@@ -18,7 +18,7 @@ from .folder import FINISHED, Batch, State
 from .tables import Cell
 
 LEVELS = ("hfb", "pgcm", "total")
-SEPARATIONS = {"s2n": (0, 2), "s2p": (2, 0)}  # the protons and neutrons that each removes
+SEPARATIONS = {"s2n": (0, 2), "s2p": (2, 0), "s1n": (0, 1), "s1p": (1, 0)}  # the protons and neutrons that each removes
 _SEPARATION_COLUMNS = [f"{name}_{level}" for name in SEPARATIONS for level in LEVELS]
 SWEEP_UNITS = UNITS | dict.fromkeys(("e_hfb", *_SEPARATION_COLUMNS), "MeV")
 
@@ -35,10 +35,7 @@ class SweepRow:
     record: StateRecord | None = None
     separations: dict[str, float] = field(default_factory=dict)  # by column
     note: str = ""
-
-    @property
-    def is_ground(self) -> bool:
-        return self.state in (str(GROUND_STATE), "")
+    is_ground: bool = False  # 0+1, or with an odd Z or N the state that `ground` has found; or no state at all
 
     def energy(self, level: str) -> float | None:
         found = {"pgcm": self.record.e_pgcm, "total": self.record.e_total} if self.record else {}
@@ -78,13 +75,19 @@ def _task_rows(batch: Batch, state: State) -> list[SweepRow]:
     summary = read_summary(place)
     head = replace(head, e_hfb=min(vacuum.energy for vacuum in summary.vacua))
 
+    ground = str(GROUND_STATE) if not (summary.nucleus.protons % 2 or summary.nucleus.neutrons % 2) else None
+    if summary.states and str(LOWEST) in summary.input["states"]["list"]:
+        ground = min(summary.states, key=lambda record: record.e_pgcm).label
+
     def row(record: StateRecord | None) -> SweepRow:
         label = record.label if record else ""
         notes = [text for text in summary.warnings if text.startswith(f"{label}:") or not text[0].isdigit()]
         notes += [state.reason.split(";")[0]] * state.outdated
         converged = all(vacuum.converged for vacuum in summary.vacua) and (not record or record.converged)
         status = "converged" if converged else "unconverged"
-        return replace(head, state=label, status=status, record=record, note="; ".join(notes))
+        return replace(
+            head, state=label, status=status, record=record, note="; ".join(notes), is_ground=label in (ground, "")
+        )
 
     return list(map(row, summary.states)) or [row(None)]
 

@@ -25,11 +25,12 @@ hw = {hw}                  # the oscillator energy
 [vacua]
 beta2 = [-0.2, 0.2]        # constrained HFB vacua; or q20, in fm^2
 # beta3 = 0.2              # breaks parity, which gives the states 1-, 3-, ...
-minimum = true             # add the lowest unconstrained vacuum
+# gamma = 20.0             # triaxial, in degrees; beta2 is then the total
+{blocked}minimum = true             # add the lowest unconstrained vacuum
 method = "hfb"             # "vap" varies after number projection, and keeps the pairing
 
 [states]
-list = ["0+1", "2+1"]      # J, parity and index; [] stops after the vacua
+list = {states:19} # J, parity and index, or ground; [] stops after the vacua
 
 [pt2]
 enabled = {pt2}
@@ -46,8 +47,6 @@ def init(options: argparse.Namespace) -> int:
         nucleus = Nucleus.parse(options.nucleus)
     except ValueError as error:
         raise InputError(str(error)) from None
-    if nucleus.protons % 2 or nucleus.neutrons % 2:
-        raise InputError(f"{nucleus.name} has an odd Z or N; only even-even nuclei work")
     path: Path = options.output or Path(f"{nucleus.name}.toml")
     if path.exists():
         raise InputError(f"{path} exists already; choose another --output")
@@ -55,6 +54,13 @@ def init(options: argparse.Namespace) -> int:
     emax = next(e for e in range(2, 20) if (e + 1) * (e + 2) * (e + 3) // 3 >= 1.6 * max(nucleus.numbers))
     hw = round(45 * nucleus.mass ** (-1 / 3) - 25 * nucleus.mass ** (-2 / 3))
     pt2 = "true" if emax <= 3 else "false            # a large job: see `pgcmpt estimate` before turning it on"
-    write_atomically(path, _TEMPLATE.format(name=nucleus.name, emax=emax, hw=float(hw), pt2=pt2))
+    entry = '["3/2+"]' if nucleus.mass % 2 else '["3/2+,-1/2+"]'
+    blocked = f"# blocked = {entry:14} # K and parity of each odd nucleon; by default the lowest is found\n"
+    kind = (
+        {"states": '["0+1", "2+1"]', "blocked": ""}
+        if nucleus.even_even
+        else {"states": '["ground"]', "blocked": blocked}
+    )
+    write_atomically(path, _TEMPLATE.format(name=nucleus.name, emax=emax, hw=float(hw), pt2=pt2, **kind))
     print(f"Wrote {path}. Run it with: pgcmpt run {path}")
     return 0

@@ -13,22 +13,37 @@ from .guard import under_mpi
 def _vacuum_lines(path: Path) -> list[str]:
     import numpy as np
 
+    from ..common.nucleus import halved
     from ..formats.wavefunction import read_wave_function, to_vacuum
     from ..meanfield.constraints import moment_matrix
+    from ..meanfield.symmetry import AXIAL, SIGNATURE
+    from ..meanfield.vacuum import QuantumNumbers
 
     vacuum = to_vacuum(read_wave_function(path))
-    space, parity = vacuum[0].space, all(part.parity for part in vacuum)
-    lines = [f"{path}: an axial, even, unmixed vacuum that {'conserves' if parity else 'breaks'} parity"]
+    space, symmetry, numbers = vacuum[0].space, vacuum[0].symmetry, QuantumNumbers.of(vacuum)
+    shape = {AXIAL: "an axial", SIGNATURE: "a triaxial"}.get(symmetry.period, "a tilted (no signature)")
+    kind = "even" if symmetry.mirror else "time-odd"
+    labels = [f"K = {halved(numbers.k)}"] * (symmetry.period == AXIAL) + [
+        f"parity {numbers.parity:+d}"
+    ] * symmetry.parity
+    lines = [f"{path}: {shape}, {kind}, unmixed vacuum that {'conserves' if symmetry.parity else 'breaks'} parity"]
+    lines += [f"  it has {' and '.join(labels)}"] * bool(labels and not symmetry.mirror)
     lines.append(
         f"  {len(space)} orbits, {space.size} states a species, "
         f"emax = {space.e.max()}: {' '.join(map(str, space.orbits))}"
     )
     for name, part in zip(("protons", "neutrons"), vacuum, strict=True):
+        variance = 2 * symmetry.copies * np.sum(part.kappa**2)
         kind = (
-            "a Slater determinant" if part.slater else f"paired, with number variance {4 * np.sum(part.kappa**2):.4g}"
+            "a Slater determinant"
+            if part.slater
+            else f"paired{', blocked' * part.blocked}, with number variance {variance:.4g}"
         )
-        q20, q30 = (2 * np.vdot(moment_matrix(space, moment), part.rho) for moment in ("q20", "q30"))
-        lines.append(f"  {name}: {part.number:.6f}, {kind}; q20 = {q20:.4f} b^2, q30 = {q30:.4f} b^3")
+        q20, q22, q30 = (
+            symmetry.copies * np.vdot(moment_matrix(part.frame, x), part.rho) for x in ("q20", "q22", "q30")
+        )
+        across = f", q22 = {q22:.4f} b^2" * (symmetry.period != AXIAL)
+        lines.append(f"  {name}: {part.number:.6f}, {kind}; q20 = {q20:.4f} b^2{across}, q30 = {q30:.4f} b^3")
     return [*lines, "  the file holds no hw, so moments are in units of the oscillator length b"]
 
 

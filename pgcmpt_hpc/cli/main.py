@@ -31,9 +31,7 @@ def seconds(text: str) -> float:
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="pgcmpt",
-        description=(
-            "The projected generator coordinate method with second-order perturbation theory, for even-even nuclei."
-        ),
+        description="The projected generator coordinate method for nuclei, with second-order perturbation theory.",
         epilog="Exit status: 0 done, 2 bad input, 3 not converged, 4 stopped after a checkpoint, 1 anything else.",
     )
     top.add_argument("--version", action="version", version=f"pgcmpt {__version__}")

@@ -16,6 +16,18 @@ def runs(counts: Array) -> tuple[Array, Array]:
     return outer, np.arange(len(outer)) - (np.cumsum(counts) - counts)[outer]
 
 
+def added(default: Any, **metadata: Any) -> Any:
+    """A field that a released class has gained. At its default it leaves the fingerprints as they were."""
+    return dataclasses.field(default=default, metadata=metadata | {"added": True})
+
+
+def _content(record: Any) -> dict[str, object]:
+    values = [(field, getattr(record, field.name)) for field in dataclasses.fields(record)]
+    return {
+        field.name: value for field, value in values if not (field.metadata.get("added") and value == field.default)
+    }
+
+
 def fingerprint(*items: object) -> str:
     """A hash of arrays, dataclasses, containers and plain values that depends on content alone."""
     digest = hashlib.sha256()
@@ -25,7 +37,7 @@ def fingerprint(*items: object) -> str:
             digest.update(f"{item.dtype.str}{item.shape}".encode())
             digest.update(np.ascontiguousarray(item).reshape(-1).view(np.uint8).data)
         elif dataclasses.is_dataclass(item):
-            feed({field.name: getattr(item, field.name) for field in dataclasses.fields(item)})
+            feed(_content(item))
         elif isinstance(item, dict):
             feed(sorted(item.items()))
         elif isinstance(item, (list, tuple)):

@@ -42,6 +42,10 @@ class Nucleus:
         return self.protons + self.neutrons
 
     @property
+    def even_even(self) -> bool:
+        return not (self.protons % 2 or self.neutrons % 2)
+
+    @property
     def name(self) -> str:
         if 1 <= self.protons <= len(ELEMENTS):
             return f"{ELEMENTS[self.protons - 1]}{self.mass}"
@@ -53,27 +57,65 @@ class Nucleus:
         return float(1.2 * self.mass ** (1 / 3))
 
 
+def halved(twice: int) -> str:
+    """3/2 for 3, and 2 for 4."""
+    return f"{twice}/2" if twice % 2 else str(twice // 2)
+
+
+@dataclass(frozen=True)
+class Level:
+    """Of one nucleon: twice its K, and its parity."""
+
+    k: int
+    parity: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Level":
+        match = re.fullmatch(r"([+-]?[0-9]{0,2}[13579])/2([+-])", text.strip())
+        if not match:
+            raise ValueError(f"{text!r} is not a level; write K and parity, like 3/2+ or -1/2+")
+        return cls(int(match[1]), 1 if match[2] == "+" else -1)
+
+    def __str__(self) -> str:
+        return f"{self.k}/2{'+' if self.parity > 0 else '-'}"
+
+
+Sector = tuple[float, int]  # J and parity
+
+
+def spin_of(twice: int) -> float:
+    """An integer J stays an int, as fingerprints have it."""
+    return twice / 2 if twice % 2 else twice // 2
+
+
 @dataclass(frozen=True, order=True)
 class Label:
-    """A state: its spin, its parity (+1 or -1) and its index from 1 among those."""
+    """A state: its spin, its parity (+1 or -1) and its index from 1 among those. Parity 0 stands for `ground`."""
 
-    spin: int
+    spin: float
     parity: int
     index: int
 
     @classmethod
     def parse(cls, text: str) -> "Label":
-        match = re.fullmatch(r"([0-9]{1,4})([+-])_?([1-9][0-9]{0,3})?", text.strip())
+        if text.strip().lower() == "ground":
+            return LOWEST
+        match = re.fullmatch(r"([0-9]{1,4})((?<=[13579])/2)?([+-])_?([1-9][0-9]{0,3})?", text.strip())
         if not match:
-            raise ValueError(f"{text!r} is not a state; write J, parity and an index from 1, like 2+1")
-        return cls(int(match[1]), 1 if match[2] == "+" else -1, int(match[3] or 1))
+            raise ValueError(f"{text!r} is not a state; write J, parity and an index from 1, like 2+1 or 3/2-1")
+        return cls(spin_of(int(match[1]) * (1 if match[2] else 2)), 1 if match[3] == "+" else -1, int(match[4] or 1))
 
     @property
-    def sector(self) -> tuple[int, int]:
+    def twice(self) -> int:
+        return round(2 * self.spin)
+
+    @property
+    def sector(self) -> Sector:
         return self.spin, self.parity
 
     def __str__(self) -> str:
-        return f"{self.spin}{'+' if self.parity > 0 else '-'}{self.index}"
+        return f"{halved(self.twice)}{'+' if self.parity > 0 else '-'}{self.index}" if self.parity else "ground"
 
 
-GROUND_STATE = Label(0, 1, 1)
+GROUND_STATE = Label(0, 1, 1)  # of an even-even nucleus
+LOWEST = Label(0, 0, 1)  # of any other, until the mixing has found it

@@ -16,9 +16,15 @@ def key(
     many: int = 0,
     span: tuple[float, float] | None = None,
     choices: tuple[str, ...] = (),
+    added: bool = False,
 ) -> Any:
-    """`many` makes it a list of at most that length; `span` bounds a number on both sides."""
-    return field(default=default, metadata={"kind": kind, "many": many, "span": span, "choices": choices})
+    """`many` makes it a list of at most that length; `span` bounds a number on both sides.
+
+    A key that is `added` after a release defaults to None, and then leaves the fingerprints of inputs as they were.
+    """
+    return field(
+        default=default, metadata={"kind": kind, "many": many, "span": span, "choices": choices, "added": added}
+    )
 
 
 _ANY = (-1e6, 1e6)
@@ -73,6 +79,8 @@ class VacuaKeys:
     q30: tuple[float, ...] = key(float, (), many=limits.VACUA, span=_ANY)
     beta2: tuple[float, ...] = key(float, (), many=limits.VACUA, span=(-10, 10))
     beta3: tuple[float, ...] = key(float, (), many=limits.VACUA, span=(-10, 10))
+    q22: tuple[float, ...] | None = key(float, many=limits.VACUA, span=_ANY, added=True)
+    gamma: tuple[float, ...] | None = key(float, many=limits.VACUA, span=(-360, 360), added=True)
     radius: tuple[float, ...] = key(float, (), many=limits.VACUA, span=(0.1, 100))
     pairing: tuple[float, ...] = key(float, (), many=limits.VACUA, span=(0, 100))
     grid: bool = key(bool, False)
@@ -80,13 +88,15 @@ class VacuaKeys:
     minimum: bool | None = key(bool)
     method: str = key(str, "hfb", choices=("hfb", "vap"))
     break_parity: bool = key(bool, False)
+    break_axial: bool | None = key(bool, added=True)
+    blocked: tuple[str, ...] | None = key(str, many=limits.VACUA, added=True)
     window: float | None = key(float, span=(0, 0.1))
     starts: int = key(int, 8, span=(1, limits.STARTS))
     seed: int = key(int, 0, span=(0, 2**32))
 
     @property
     def coordinates(self) -> dict[str, tuple[float, ...]]:
-        names = ("q20", "beta2", "q30", "beta3", "radius", "pairing")
+        names = ("q20", "beta2", "q22", "gamma", "q30", "beta3", "radius", "pairing")
         return {name: getattr(self, name) for name in names if getattr(self, name)}
 
     @property
@@ -94,13 +104,18 @@ class VacuaKeys:
         return not (self.coordinates or self.files) if self.minimum is None else self.minimum
 
     @property
-    def count(self) -> int:
+    def may_be_triaxial(self) -> bool:
+        return bool(self.break_axial or any(self.q22 or ()) or any(gamma % 180 for gamma in self.gamma or ()))
+
+    @property
+    def shapes(self) -> int:
+        """The points that are searched."""
         lengths = [len(values) for values in self.coordinates.values()]
-        return (
-            (math.prod(lengths) if self.grid and lengths else max(lengths, default=0))
-            + len(self.files)
-            + self.with_minimum
-        )
+        return (math.prod(lengths) if self.grid and lengths else max(lengths, default=0)) + self.with_minimum
+
+    @property
+    def count(self) -> int:
+        return self.shapes * max(len(self.blocked or ()), 1) + len(self.files)
 
 
 @dataclass(frozen=True)
@@ -111,12 +126,13 @@ class ProjectionKeys:
     angular_momentum: bool = key(bool, True)
     parity: bool = key(bool, True)
     beta_points: int | None = key(int, span=(1, limits.BETA_POINTS))
+    azimuth_points: int | None = key(int, span=(2, limits.AZIMUTH_POINTS), added=True)
     gauge_points: int | None = key(int, span=(1, limits.GAUGE_POINTS))
 
 
 @dataclass(frozen=True)
 class StatesKeys:
-    list: tuple[str, ...] = key(str, ("0+1",), many=limits.STATES)
+    list: tuple[str, ...] = key(str, ("ground",), many=limits.STATES)
     norm_cut: float = key(float, 1e-8, span=(1e-14, 0.5))
 
 
@@ -135,6 +151,7 @@ class Pt2Keys:
 @dataclass(frozen=True)
 class ObservablesKeys:
     charges: tuple[float, ...] = key(float, (1.0, 0.0), many=2, span=(-100, 100))
+    g_factors: tuple[float, ...] | None = key(float, many=4, span=(-100, 100), added=True)
 
 
 @dataclass(frozen=True)

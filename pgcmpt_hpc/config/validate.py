@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..common import limits
-from ..common.nucleus import Label, Nucleus
+from ..common.nucleus import GROUND_STATE, LOWEST, SPECIES, Label, Level, Nucleus, halved
 from ..errors import InputError
 from .document import read_document, with_settings
 from .schema import SECTIONS, Config, InteractionKeys, NucleusKeys, Origin, VacuaKeys
@@ -84,13 +84,6 @@ def _nucleus(origin: Origin, keys: NucleusKeys) -> Nucleus:
         refuse(origin, place, 'give name = "Ne20", or protons and neutrons')
     else:
         nucleus = Nucleus(keys.protons, keys.neutrons)
-    if nucleus.protons % 2 or nucleus.neutrons % 2:
-        refuse(
-            origin,
-            place,
-            f"{nucleus.name} has an odd Z or N (Z = {nucleus.protons}, "
-            f"N = {nucleus.neutrons}); only even-even nuclei work",
-        )
     if not nucleus.mass:
         refuse(origin, place, "there are no nucleons")
     return nucleus
@@ -123,8 +116,27 @@ def check_interaction(origin: Origin, keys: InteractionKeys) -> None:
             refuse(origin, "interaction.terms", f"term {number} needs a strength, and one of range and kappa")
 
 
+def blocked_levels(origin: Origin, keys: VacuaKeys, nucleus: Nucleus) -> list[tuple[Level | None, Level | None]]:
+    """For each entry of `vacua.blocked`, the level of the odd proton and of the odd neutron."""
+    odd, found = [s for s in (0, 1) if nucleus.numbers[s] % 2], []
+    if keys.blocked and not (odd and keys.shapes):
+        cause = "no vacuum is searched for" if odd else f"{nucleus.name} has no odd nucleon"
+        refuse(origin, "vacua.blocked", f"{cause}; leave the key out")
+    for entry in keys.blocked or ():
+        try:
+            levels = list(map(Level.parse, entry.split(",")))
+        except ValueError as error:
+            refuse(origin, "vacua.blocked", str(error))
+        if len(levels) != len(odd):
+            wanted = 'a proton and a neutron, like "3/2+,-1/2+"' if odd[1:] else f"one of its {SPECIES[odd[0]]}"
+            refuse(origin, "vacua.blocked", f"{entry!r} does not fit {nucleus.name}, which blocks {wanted}")
+        by_species = dict(zip(odd, levels, strict=True))
+        found.append((by_species.get(0), by_species.get(1)))
+    return found
+
+
 def _check_vacua(origin: Origin, keys: VacuaKeys) -> None:
-    for moment, unit in (("q20", "beta2"), ("q30", "beta3")):
+    for moment, unit in (("q20", "beta2"), ("q30", "beta3"), ("q22", "gamma")):
         if moment in keys.coordinates and unit in keys.coordinates:
             refuse(origin, f"vacua.{unit}", f"give either {moment} or {unit}")
     lengths = [len(values) for values in keys.coordinates.values()]
@@ -145,26 +157,26 @@ def _check_vacua(origin: Origin, keys: VacuaKeys) -> None:
         )
 
 
-def _labels(origin: Origin, texts: tuple[str, ...], good_spin: bool) -> tuple[Label, ...]:
+def _labels(origin: Origin, tables: dict[str, Any], nucleus: Nucleus) -> tuple[Label, ...]:
+    vacua, good_spin = tables["vacua"], tables["projection"].enabled and tables["projection"].angular_momentum
     try:
-        labels = tuple(dict.fromkeys(map(Label.parse, texts)))
+        parsed = map(Label.parse, tables["states"].list)
+        labels = tuple(dict.fromkeys(GROUND_STATE if x == LOWEST and nucleus.even_even else x for x in parsed))
     except ValueError as error:
         refuse(origin, "states.list", str(error))
-    for label in labels:
+    plain = nucleus.even_even and not (vacua.files or vacua.may_be_triaxial)
+    for label in (label for label in labels if label != LOWEST):
         if label.spin > limits.SPIN:
-            refuse(origin, "states.list", f"J = {label.spin} is past the limit of {limits.SPIN}")
-        if good_spin and label.parity != (-1) ** label.spin:
-            refuse(
-                origin,
-                "states.list",
-                f"the vacua cannot make {label}: axial time-even vacua give only 0+, 1-, 2+, 3-, ...",
-            )
+            refuse(origin, "states.list", f"J = {halved(label.twice)} is past the limit of {limits.SPIN}")
         if not good_spin and label.spin:
-            refuse(
-                origin,
-                "states.list",
-                f"{label} needs projection on angular momentum; without it, states are 0+k or 0-k",
-            )
+            cause = f"{label} needs projection on angular momentum; without it, states are 0+k or 0-k"
+            refuse(origin, "states.list", cause)
+        if good_spin and label.twice % 2 != nucleus.mass % 2:
+            kind = "half-integer, like 3/2+1" if nucleus.mass % 2 else "an integer, like 2+1"
+            refuse(origin, "states.list", f"{nucleus.name} has no {label}: its J is {kind}. Any nucleus has `ground`")
+        if good_spin and plain and label.parity != (-1) ** label.spin:
+            cause = f"the vacua cannot make {label}: axial time-even vacua give only 0+, 1-, 2+, 3-, ..."
+            refuse(origin, "states.list", cause)
     return labels
 
 
@@ -174,15 +186,19 @@ def validate(document: Mapping[str, Any], origin: Origin, folder: Path) -> Confi
             hint = "this file is for `pgcmpt sweep`" if name == "sweep" else suggestion(str(name), SECTIONS)
             refuse(origin, name, f"unknown section; {hint}")
     tables = {name: section(origin, folder, name, document.get(name, {}), kind) for name, kind in SECTIONS.items()}
-    nucleus, projection = _nucleus(origin, tables.pop("nucleus")), tables["projection"]
+    nucleus = _nucleus(origin, tables.pop("nucleus"))
     check_interaction(origin, tables["interaction"])
     _check_vacua(origin, tables["vacua"])
     if len(tables["observables"].charges) != 2:
         refuse(origin, "observables.charges", "give two charges: proton and neutron")
+    blocked_levels(origin, tables["vacua"], nucleus)
+    if tables["observables"].g_factors is not None and len(tables["observables"].g_factors) != 4:
+        refuse(origin, "observables.g_factors", "give four: orbital of proton and neutron, then spin of both")
+    if (tables["projection"].azimuth_points or 0) % 2:
+        refuse(origin, "projection.azimuth_points", "must be even, so that a half turn keeps the grid")
     if not tables["pt2"].shift:
         refuse(origin, "pt2.shift", "give at least one shift")
-    labels = _labels(origin, tables["states"].list, projection.enabled and projection.angular_momentum)
-    return Config(origin, nucleus, labels, **tables)
+    return Config(origin, nucleus, _labels(origin, tables, nucleus), **tables)
 
 
 def load(source: str | Path | Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Config:

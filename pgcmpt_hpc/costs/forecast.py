@@ -13,12 +13,13 @@ from ..inputs.three_body import CACHED_VALUES, Reducer, ThreeBody
 from ..inputs.vacua import grid_rule, points, read_files
 from ..interaction.model import Hamiltonian
 from ..interaction.multipoles import Force
+from ..meanfield.images import axial_if_possible
 from ..meanfield.search import Search
 from ..meanfield.vacuum import with_common_parity
 from ..meanfield.window import windowed
 from ..parallel import machine
 from ..parallel.team import Team
-from ..projection.grids import Spread
+from ..projection.spreads import Spread
 from .estimate import Estimate
 from .model import Model, assumed_model, builtin_spaces
 from .three_body import ReductionCost
@@ -55,13 +56,19 @@ def _probed(config: Config, h: Hamiltonian) -> Model:
     if wanted and max(space.size for space in h.spaces) > _PROBED_STATES:
         return assumed_model(config, h.spaces, h.numbers, _may_pair(config))
     chosen = np.unique(np.linspace(0, len(wanted) - 1, min(_PROBES, len(wanted))).round().astype(int))
+    axial = np.array([point.axial for point in wanted], dtype=bool)
+    chosen = np.union1d(chosen, np.unique(axial, return_index=True)[1])
     if wanted:
         force = Force(h)
         probed = [
-            Search(force, wanted[i], config.vacua.method == "vap").from_start(config.vacua.seed, 0)[0].vacuum
+            axial_if_possible(
+                Search(force, wanted[i], config.vacua.method == "vap").from_start(config.vacua.seed, 0)[0].vacuum
+            )
             for i in chosen
         ]
-        vacua += [probed[np.argmin(abs(chosen - i))] for i in range(len(wanted))]
+        vacua += [
+            probed[np.argmin(abs(chosen - i) + len(wanted) * (axial[chosen] != axial[i]))] for i in range(len(wanted))
+        ]
     if window := config.vacua.window:
         cut = {vacuum: (windowed(vacuum[0], window), windowed(vacuum[1], window)) for vacuum in vacua}
         vacua = [cut[vacuum] for vacuum in vacua]

@@ -1,18 +1,24 @@
 """Dimensions, memory and time of a job that has not run, and the refusal of one that cannot fit."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 
 from ..basis.orbits import Space, Spaces
+from ..common.nucleus import LOWEST, Sector
 from ..config.schema import Config
 from ..errors import InputError
 from ..formats.checks import check_size
-from ..inputs.vacua import grid_rule
+from ..inputs.vacua import grid_rule, highest_spin
 from ..interaction.twobody import element_count
-from ..meanfield.vacuum import Bogoliubov, Vacuum
-from ..projection.grids import GridRule, Spread
+from ..meanfield.blocking import blocked
+from ..meanfield.symmetry import AXIAL, SIGNATURE, Symmetry
+from ..meanfield.vacuum import Bogoliubov, QuantumNumbers, Vacuum
+from ..meanfield.window import windowed
+from ..projection.grids import GridRule
+from ..projection.spreads import Spread
 from ..pt2.space.first_order import FirstOrderSpace
 from .estimate import Estimate, Pt2Estimate
 from .memory import BASE, automatic, check_assembled, gib
@@ -27,27 +33,36 @@ _START_SECONDS = 1.5
 _LATENCY, _BANDWIDTH = 2e-6, 1e10  # seconds and bytes a second, of a typical interconnect
 
 
-def stand_in(spaces: Spaces, numbers: tuple[int, int], paired: bool, parity: bool, window: float | None) -> Vacuum:
+def stand_in(
+    spaces: Spaces, numbers: tuple[int, int], paired: bool, symmetry: Symmetry, window: float | None
+) -> Vacuum:
     """A vacuum with the labels of a real one, which is all that a count needs."""
 
     def part(s: int) -> Bogoliubov:
-        space, pairs = spaces[s], numbers[s] // 2
+        space, pairs, frame = spaces[s], numbers[s] // 2, replace(symmetry, mirror=True).of(spaces[s])
         place = np.argsort(np.argsort(space.orbit[: space.half], kind="stable"))
-        if not (paired and 0 < pairs < space.half):
-            return Bogoliubov(
-                space, np.diag(1.0 * (place >= pairs)), np.diag(1.0 * (place < pairs)), parity, place < pairs
-            )
-        # A fit to 22Ne: a window of 3e-4 leaves 26 and 30 states.
-        angle = np.where(place < (pairs + 8.5 * (3e-4 / window) ** 0.35 if window else space.half), 1.0, 0)
-        return Bogoliubov(space, np.diag(np.cos(angle)), np.diag(np.sin(angle)), parity)
+        even = Bogoliubov(frame, np.diag(1.0 * (place >= pairs)), np.diag(1.0 * (place < pairs)), place < pairs)
+        if paired and 1 < numbers[s] < space.size - 1:
+            # A fit to 22Ne: a window of 3e-4 leaves 26 and 30 states.
+            angle = np.where(place < (pairs + 8.5 * (3e-4 / window) ** 0.35 if window else space.half), 1.0, 0)
+            even = Bogoliubov(frame, np.diag(np.cos(angle)), np.diag(np.sin(angle)))
+        if symmetry.mirror:
+            return even
+        return windowed(blocked(even, int(np.argmax(place == pairs)) if numbers[s] % 2 else None), 1e-9)
 
     return part(0), part(1)
 
 
-def typical_spread(mass: int) -> Spread:
+def _search_cost(part: Bogoliubov) -> float:
+    """Of one start, against that of an axial time-even vacuum."""
+    return (1 if part.symmetry.mirror else 8) * (1 if part.symmetry.period == AXIAL else 2 + part.space.size / 70)
+
+
+def typical_spread(mass: int, triaxial: bool = False) -> Spread:
     """A well-deformed vacuum with ordinary pairing."""
     pairs = np.array([0.7, 0.28, 0.02, 1e-4, 2e-6, 1e-9, 1e-13, 0, 0, 0])
-    return Spread(np.exp(-(np.arange(200.0) ** 2) / (1.2 * mass)) / 4, (pairs, pairs))
+    spin, k = (np.exp(-(np.arange(200.0) ** 2) / (width * mass)) / 4 for width in (1.2, 0.35))
+    return Spread(spin, (pairs, pairs), k=k if triaxial else k[:0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +71,7 @@ class Model:
     vacua: list[Vacuum]
     rule: GridRule
     spreads: list[Spread]
-    basis: str = "assumed"  # where the vacua come from
+    basis: str = ""  # where the vacua come from, unless they are those of a run
     reduction: ReductionCost | None = None
 
     @property
@@ -69,14 +84,36 @@ class Model:
         return min(expected_steps(self._space, spherical, self.config.pt2.tolerance), self.config.pt2.max_iterations)
 
     @cached_property
+    def _sectors(self) -> list[Sector]:
+        """Of the states. `ground` is taken to have the K and the parity of the last vacuum, and J = 3/2 at least."""
+        last = QuantumNumbers.of(self.vacua[-1])
+        guess = max(abs(last.k), 2 + self.config.nucleus.mass % 2) / 2, last.parity or 1
+        return [guess if label == LOWEST else label.sector for label in self.config.labels]
+
+    @cached_property
+    def _counts(self) -> list[tuple[int, ...]]:
+        """The members of each vacuum in each state. Only the run's own vacua have a K and a parity to trust."""
+        grid, known = self.rule.for_vacua(self.spreads, 0), cache(QuantumNumbers.of)
+
+        def count(numbers: QuantumNumbers, sector: Sector) -> int:
+            if self.basis:
+                numbers = replace(numbers, parity=0, k=numbers.k if numbers.period else numbers.k % 2)
+            return int(grid.components(numbers, sector).shape[1])
+
+        found = [tuple(count(known(vacuum), sector) for vacuum in self.vacua) for sector in self._sectors]
+        return [counts if any(counts) else (1,) * len(self.vacua) for counts in found] or [(1,) * len(self.vacua)]
+
+    @cached_property
     def _space(self) -> FirstOrderSpace:
-        return FirstOrderSpace.of(self.vacua, self.rule.symmetries.numbers, bool(self.config.vacua.window))
+        """Of the dearest state."""
+        windowed, counts = bool(self.config.vacua.window), max(self._counts, key=sum)
+        return FirstOrderSpace.of(self.vacua, self.rule.symmetries, windowed, counts)
 
     def pt2(self, ranks: int) -> Resources | None:
         config = self.config
         if not (config.pt2.enabled and config.labels):
             return None
-        grid = self.rule.for_excitations(self.spreads, max(label.spin for label in config.labels))
+        grid = self.rule.for_excitations(self.spreads, max(spin for spin, _ in self._sectors))
         return resources(self._space, grid, self.steps, ranks, config.run)
 
     def shared_memory(self) -> float:
@@ -96,12 +133,14 @@ class Model:
         config, size = self.config, element_count(self.spaces)
         starts = (len(self.vacua) - len(config.vacua.files)) * config.vacua.starts
         one_start = (8e9 + 1.2e4 * size) * (2 if config.vacua.method == "vap" else 1)
+        one_start *= _search_cost(self.vacua[-1][0])
         times = {"Hamiltonian": _START_SECONDS + 3e4 * size / speed, "Vacua": -(-starts // ranks) * one_start / speed}
         if config.labels:
-            grid = self.rule.for_vacua(self.spreads, max(label.spin for label in config.labels))
-            sample = self.vacua[:: max(len(self.vacua) // 20, 1)]
-            mean = float(np.mean([kernel_cost(p, q, grid) for p in sample for q in sample]))
-            tasks = len(self.vacua) * (len(self.vacua) + 1) // 2 * len(grid.betas)
+            grid = self.rule.for_vacua(self.spreads, highest_spin(config, self.vacua))
+            sample = list(product(self.vacua[:: max(len(self.vacua) // 20, 1)], repeat=2))
+            turns = [len(grid.angles(p[0].symmetry.period, q[0].symmetry.period)) for p, q in sample]
+            mean = float(np.average([kernel_cost(p, q, grid) for p, q in sample], weights=turns))
+            tasks = round(len(self.vacua) * (len(self.vacua) + 1) // 2 * float(np.mean(turns)))
             times["PGCM"] = -(-tasks // ranks) * mean * _KERNEL / speed
         if self.reduction:
             again = PGCM_STEPS * (times["Vacua"] + times.get("PGCM", 0)) * (self.reduction.density == "pgcm")
@@ -110,7 +149,8 @@ class Model:
             need = found.needs[operator]
             talk = need.steps * (found.message / _BANDWIDTH + 30 * _LATENCY * np.log2(ranks)) * (ranks > 1)
             cost = need.cost * (_SLACK if operator == "matrix-free" else 1) + need.steps * _STEP
-            times["PT2"] = len(config.labels) * (cost / speed + float(talk))
+            states = sum(map(sum, self._counts)) / sum(self._space.counts)
+            times["PT2"] = states * (cost / speed + float(talk))
         return times
 
     def useful_ranks(self, speed: float) -> int:
@@ -196,15 +236,22 @@ def builtin_spaces(config: Config) -> Spaces | None:
     return space, space
 
 
-def assumed_model(config: Config, spaces: Spaces, numbers: tuple[int, int], paired: bool) -> Model:
+def assumed_model(config: Config, spaces: Spaces, numbers: tuple[int, int], paired: bool, least: bool = False) -> Model:
     keys = config.vacua
     parity = not (keys.break_parity or any(keys.q30 + keys.beta3))
-    vacua = [stand_in(spaces, numbers, paired, parity, keys.window)] * keys.count
-    return Model(config, vacua, grid_rule(config, numbers, vacua), [typical_spread(config.nucleus.mass)])
+    triaxial = keys.may_be_triaxial and not least
+    symmetry = Symmetry(parity, SIGNATURE if triaxial else AXIAL, config.nucleus.even_even)
+    vacua = [stand_in(spaces, numbers, paired, symmetry, keys.window)] * (
+        1 if least and not symmetry.mirror else keys.count
+    )
+    spreads = [typical_spread(config.nucleus.mass, triaxial)]
+    return Model(config, vacua, grid_rule(config, numbers, vacua), spreads, "assumed")
 
 
 def least_model(config: Config, spaces: Spaces, numbers: tuple[int, int]) -> Model:
     """The cheapest that the job can turn out: determinants if it may find them, solved at once."""
     quick = replace(config, pt2=replace(config.pt2, max_iterations=1))
-    model = assumed_model(quick, spaces, numbers, paired=config.vacua.method == "vap" and not config.vacua.files)
+    model = assumed_model(
+        quick, spaces, numbers, paired=config.vacua.method == "vap" and not config.vacua.files, least=True
+    )
     return replace(model, vacua=model.vacua[:20])

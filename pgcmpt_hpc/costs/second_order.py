@@ -10,12 +10,11 @@ from ..pt2.kernels.assembled import BLOCK
 from ..pt2.kernels.tasks import Task
 from ..pt2.solver.error import LEAST_STEPS
 from ..pt2.solver.factored import LARGEST
-from ..pt2.space.amplitudes import Shapes
 from ..pt2.space.first_order import FirstOrderSpace
 from .sharing import Plan, make_plan, work_counts
-from .tasks import amplitude_counts, task_work
+from .tasks import COMPLEX, amplitude_counts, direct_entries, task_work
 
-_ASSEMBLY = 2000.0  # one entry at one beta
+_ASSEMBLY = 2000.0  # one entry at one real turn
 _STORED_PRODUCT = 60.0  # one entry of M and of S
 _FACTORS = 0.6  # times the cube of the dimension
 _FACTORED_STEPS = 18
@@ -53,25 +52,28 @@ class Resources:
     needs: dict[str, Need]  # by operator
 
 
-def _group_memory(shapes: list[Shapes], tasks: list[Task], members: int) -> tuple[float, float]:
+def _group_memory(space: FirstOrderSpace, tasks: list[Task], members: int) -> tuple[float, float]:
     """The bytes of a member, and the amplitudes that it works on."""
-    pairs = {(task.bra, task.ket): task.planes for task in tasks}
-    counts = [amplitude_counts(shapes[q]) for side in (0, 1) for q in {pair[side] for pair in pairs}]
-    held = sum(inner + outer / members for inner, outer in counts)
-    works = [task_work(shapes[p], shapes[q], planes) for (p, q), planes in pairs.items()]
+    pairs, shapes, kin = {(task.bra, task.ket): task for task in tasks}, space.shapes, space.kin
+    ends = [q for side in (0, 1) for q in {pair[side] for pair in pairs}]
+    held = sum(len(kin[q]) * np.dot(amplitude_counts(shapes(q)), [1, 1 / members]) for q in ends)
+    works = [task_work(shapes(p), shapes(q), task.planes) for (p, q), task in pairs.items()]
     tables = sum(20 * closed.moved for closed in {closed for closed, _ in works})
+    tables += sum(8 * direct_entries(shapes(p), shapes(q)) * len(kin[p]) * len(kin[q]) for p, q in pairs)
+    turns, size = sum(task.turns for task in tasks), 1 if all(task.real for task in tasks) else 2
     scratch = max(
         12 * closed.moved
         + min(4 * closed.built, 2e8)
         + 12 * strips.built
-        + max(min(8 * strips.moved * len(tasks) / len(pairs) / members, 2e8), 6 * strips.moved / members)
+        + max(min(8 * strips.moved * turns / len(pairs) / members, 2e8), 6 * strips.moved / members)
         for closed, strips in works
     )
-    small = [
-        [(len(shapes[t.bra][s].inside) + len(shapes[t.ket][s].inside)) ** 2 * t.planes[s] for s in (0, 1)]
+    small = sum(
+        (len(shapes(t.bra)[s].inside) + len(shapes(t.ket)[s].inside)) ** 2 * t.planes[s] * t.turns / len(kin[t.bra])
         for t in tasks
-    ]
-    return 150 * held + tables + scratch + 100 * float(np.sum(small)), held
+        for s in (0, 1)
+    )
+    return 150 * held + tables + size * (scratch + 100 * small), held
 
 
 def resources(
@@ -81,7 +83,7 @@ def resources(
     plan, shapes = make_plan(space, grid, ranks, keys.group_size), [space.shapes(q) for q in range(len(space.vacua))]
     sizes, groups = np.array([sum(amplitude_counts(item)) for item in shapes]), np.unique(plan.owner)
     sample = [[plan.tasks[i] for i in np.flatnonzero(plan.owner == g)] for g in groups[:: max(len(groups) // 64, 1)]]
-    memory, held = np.max([_group_memory(shapes, tasks, plan.group_size) for tasks in sample], axis=0).tolist()
+    memory, held = np.max([_group_memory(space, tasks, plan.group_size) for tasks in sample], axis=0).tolist()
     dimension, counts = float(sizes.sum()), work_counts(space, plan)
     local, vectors = dimension / ranks, min(steps, basis_bound(keys.max_basis, dimension))
     basis_memory, basis_cost = 24 * local * (vectors + 20), _BASIS * local * steps * vectors / 2
@@ -89,7 +91,9 @@ def resources(
     stored, block = (kept * dimension) ** 2 / ranks, min((kept * sizes.max()) ** 2, BLOCK)
     factored = kept * dimension * (kept * dimension <= LARGEST)
     steps = min(steps, _FACTORED_STEPS) if factored else steps
-    cost = stored * (_ASSEMBLY * len(grid.betas) + _STORED_PRODUCT * steps) + 6 * plan.cost
+    each = [grid.angles(space.period(p), space.period(q)) for p in space.kin for q in space.kin]
+    turns = float(np.mean([len(angles) * (1 if angles.real else COMPLEX) for angles in each]))
+    cost = stored * (_ASSEMBLY * turns + _STORED_PRODUCT * steps) + 6 * plan.cost
     cost += _FACTORS * factored**3 if factored else basis_cost
     memory = 16 * stored + max(110 * block, 16 * factored**2) + free.memory
     # PETSc's 32-bit indices bound the entries of one rank.

@@ -36,18 +36,23 @@ def make_plan(
     Where a paired vacuum has external orbits it is at least 2, so that no rank holds all its amplitudes.
     """
     tasks, shapes = tasks or regular_tasks(space, grid), [space.shapes(q) for q in range(len(space.vacua))]
-    numbered: dict[tuple[int, int, tuple[int, int]], int] = {}
+    numbered: dict[Task, int] = {}
     first = [shapes.index(item) for item in shapes]
-    case_of = np.array([numbered.setdefault((first[t.bra], first[t.ket], t.planes), len(numbered)) for t in tasks])
+    case_of = np.array(
+        [
+            numbered.setdefault(Task(first[t.bra], first[t.ket], 0, t.planes, t.turns, t.real), len(numbered))
+            for t in tasks
+        ]
+    )
     kinds = [tuple(shape.balanced for q in (task.bra, task.ket) for shape in shapes[q]) for task in tasks]
     sizes, ends = (
-        np.array([sum(amplitude_counts(item)) for item in shapes]),
+        np.array([sum(amplitude_counts(item)) * space.counts[q] for item, q in zip(shapes, space.origin, strict=True)]),
         np.array([(t.bra, t.ket) for t in tasks]).T,
     )
 
     def with_groups(size: int) -> Plan:
-        angles = max(min(len(tasks) * size // ranks, tasks[-1].beta + 1), 1)
-        costs = np.array([task_cost(shapes[p], shapes[q], planes, size, angles) for p, q, planes in numbered])[case_of]
+        rows = max(min(len(tasks) * size // ranks, tasks[-1].row + 1), 1)
+        costs = np.array([task_cost(shapes[t.bra], shapes[t.ket], t, size, rows) for t in numbered])[case_of]
         owner = deal(costs, kinds, ranks // size)
         loads = np.bincount(owner, costs)
         for side in ends:
@@ -66,10 +71,10 @@ def make_plan(
 def work_counts(space: FirstOrderSpace, plan: Plan) -> WorkRecord:
     """Of one matrix-free product. A member fetches an amplitude with external nucleons about three times."""
     counts, moved = np.array([amplitude_counts(space.shapes(q)) for q in range(len(space.vacua))]), 0.0
-    sizes = 2 * counts[:, 0] + 3 * counts[:, 1] / plan.group_size
+    sizes = (2 * counts[:, 0] + 3 * counts[:, 1] / plan.group_size) * np.take(space.counts, space.origin)
     for group in np.unique(plan.owner)[:: max(len(np.unique(plan.owner)) // 64, 1)]:
         tasks = [plan.tasks[i] for i in np.flatnonzero(plan.owner == group)]
         moved = max(moved, sizes[list({t.ket for t in tasks})].sum() + 2 * sizes[list({t.bra for t in tasks})].sum())
     shapes = [space.shapes(q) for q in range(len(space.vacua))]
-    operations = sum(operation_count(shapes[task.bra], shapes[task.ket], task.planes) for task in plan.tasks)
+    operations = sum(operation_count(shapes[task.bra], shapes[task.ket], task) for task in plan.tasks)
     return WorkRecord(tasks=len(plan.tasks), operations=float(operations), message_bytes=float(8 * moved))

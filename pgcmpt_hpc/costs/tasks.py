@@ -1,4 +1,7 @@
-"""The cost of one task: a pair of vacua at one beta. Costs count operations at the speed of a large matrix product."""
+"""The cost of one task: a pair of vacua at a row of turns.
+
+Costs count operations at the speed of a large matrix product.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -6,24 +9,31 @@ from math import comb
 
 import numpy as np
 
+from ..meanfield.symmetry import AXIAL
 from ..meanfield.vacuum import Vacuum
 from ..projection.grids import Grid
+from ..pt2.kernels.tasks import Task
 from ..pt2.space.amplitudes import PATTERNS, Shape, Shapes
 
 BUILD = 130.0  # one element of W or of its derivative
 MOVE = 450.0  # one element through a gather or a sparse map, and the passes that go with it
 CALLS = 4.5e8  # the Python calls of one task
 _EFFICIENCY = 0.9  # of the blocks, against that product
+COMPLEX = 3.0  # the PGCM kernels, or the entries of an assembled operator, at a complex turn against a real one
 
 
 def kernel_cost(bra: Vacuum, ket: Vacuum, grid: Grid) -> float:
-    """Of the PGCM kernels, in units of some 600 operations."""
+    """Of the PGCM kernels at one turn, in units of some 600 operations."""
     points = [2 * len(grid.gauge(s, bra[s], ket[s])) - 1 for s in (0, 1)]
-    return float(sum((count + 1) * (part.space.size**3 / 8 + 3e4) for count, part in zip(points, bra, strict=True)))
+    real = grid.angles(bra[0].symmetry.period, ket[0].symmetry.period).real
+    plain = sum((count + 1) * (part.space.size**3 / 8 + 3e4) for count, part in zip(points, bra, strict=True))
+    return float(plain * (1 if real else COMPLEX))
 
 
 def _neutral_share(shape: Shape, external: int) -> float:
-    """Of four indices, the share with K = 0: that of a normal distribution."""
+    """Of four indices, the share that keeps the label K. If that is exact, it is that of a normal distribution."""
+    if shape.symmetry.period != AXIAL:
+        return 2 / shape.symmetry.period
     spread = [
         np.mean(shape.space.m[list(states)] ** 2 / 4) if states else 0 for states in (shape.outside, shape.inside)
     ]
@@ -42,7 +52,7 @@ def amplitude_counts(shapes: Shapes) -> tuple[float, float]:
     (p, n), found = shapes, [0.0, 0.0]
     for ranks in ((4, 0), (0, 4), (2, 2), (2, 0), (0, 2)):
         for first, second in PATTERNS:
-            share = _neutral_share(p if ranks[0] else n, first + second) / 2 / (1 + p.parity)
+            share = _neutral_share(p if ranks[0] else n, first + second) / p.symmetry.copies / (1 + p.parity)
             found[bool(first + second)] += _products(p, first, ranks[0]) * _products(n, second, ranks[1]) * share
     return found[0] + 1, found[1]
 
@@ -55,6 +65,11 @@ class Work:
 
     def __add__(self, other: "Work") -> "Work":
         return Work(self.operations + other.operations, self.built + other.built, self.moved + other.moved)
+
+    def of(self, task: Task) -> "Work":
+        """From one real turn to the whole task."""
+        size = task.turns * (1 if task.real else 2)
+        return Work(self.operations * size * (1 if task.real else 2), self.built * size, self.moved * size)
 
     @property
     def cost(self) -> float:
@@ -70,19 +85,22 @@ def _pairs(own: Shape, other: Shape, primes: int) -> float:
 
 @lru_cache(maxsize=4096)
 def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, Work]:
-    """Of the terms in which no nucleon goes straight through, and of those on the strips."""
+    """At one real turn: of the terms in which no nucleon goes straight through, and of those on the strips."""
     kinds, closed, strips = 1 + bra[0].parity, Work(), Work()
     rows, columns = ([_pairs(x[s], y[s], 2 - x[s].balanced) for s in (0, 1)] for x, y in ((bra, ket), (ket, bra)))
     left, right = (1.0 if any(s.outside for s in side) else _neutral_share(side[0], 0) for side in (bra, ket))
-    half = 1.0 if left == 1 else 0.5
+    half = 0.5 if left < 1 and bra[0].symmetry.plain and ket[0].symmetry.plain else 1.0
     for s, t in ((0, 0), (1, 1), (0, 1)):
         count = planes[s] if s == t else kinds
         kept = min(_pairs(bra[t], ket[t], int(bra[t].balanced)), rows[t]) * half if s == t else rows[t] * half
-        steps = (1.5 if s == t and half < 1 else 3) * 2 * kept * columns[s] * (columns[t] * right + rows[s] * left)
+        steps = (1.5 if s == t and left < 1 else 3) * 2 * kept * columns[s] * (columns[t] * right + rows[s] * left)
         built = count * rows[s] * columns[s] * half * (1 if s == t else 4)
         closed += Work(count * steps, built, 2 * (columns[s] * columns[t] * right + rows[s] * rows[t] * left))
     for s in (0, 1):
-        states, (p, q) = bra[s].space.half / kinds, (len(side[s].inside) for side in (bra, ket))
+        states, (p, q) = (
+            bra[s].space.size / bra[s].symmetry.copies / kinds,
+            (len(side[s].inside) for side in (bra, ket)),
+        )
         sizes = [
             bool(x[s].outside)
             * len(x[s].inside)
@@ -98,15 +116,36 @@ def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, 
     return closed, strips
 
 
-def operation_count(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> float:
-    return sum(work.operations for work in task_work(bra, ket, planes))
+def operation_count(bra: Shapes, ket: Shapes, task: Task) -> float:
+    return sum(work.of(task).operations for work in task_work(bra, ket, task.planes))
 
 
-def task_cost(bra: Shapes, ket: Shapes, planes: tuple[int, int], members: int, angles: int) -> float:
-    """For one member of a group that has `angles` such tasks. The closed terms come in four parts for each."""
-    closed, strips = task_work(bra, ket, planes)
+def direct_entries(bra: Shapes, ket: Shapes) -> float:
+    """Of the kernels in which both external nucleons go straight through, between two members."""
+
+    def cores(shapes: Shapes, s: int, t: int, spin: int) -> float:
+        symmetry, a, b = shapes[0].symmetry, len(shapes[s].inside), len(shapes[t].inside)
+        values = (2 * spin + 1) * 2 / symmetry.period if symmetry.period else 1
+        return (
+            bool(shapes[s].outside and shapes[t].outside)
+            * a
+            * b
+            / (1 + (s == t))
+            * values
+            / symmetry.copies
+            / (1 + symmetry.parity)
+        )
+
+    channels, spins = ((0, 0), (1, 1), (0, 1)), range(bra[0].space.j_max + 1)
+    return 4 * sum(cores(bra, *channel, spin) * cores(ket, *channel, spin) for channel in channels for spin in spins)
+
+
+def task_cost(bra: Shapes, ket: Shapes, task: Task, members: int, rows: int) -> float:
+    """For a member of a group that has `rows` such tasks. The closed terms come in four parts for each turn."""
+    closed, strips = (work.of(task) for work in task_work(bra, ket, task.planes))
+    angles, calls = rows * task.turns, CALLS * task.turns
     parts = 3 * angles
-    shared = (closed.cost + CALLS) * -(-parts // members) / parts
+    shared = (closed.cost + calls) * -(-parts // members) / parts
     orbits = sum(len(shape.space) for shape in bra)
     lines = (strips.cost - BUILD * strips.built) * -(-orbits // members) / orbits
-    return shared + lines + (BUILD * strips.built + CALLS / 4 * bool(strips.moved)) / min(members, 4)
+    return shared + lines + (BUILD * strips.built + calls / 4 * bool(strips.moved)) / min(members, 4)

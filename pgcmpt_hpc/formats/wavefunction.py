@@ -8,16 +8,19 @@ from typing import NoReturn
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..basis.orbits import Orbit, Space, Spaces, doubled
+from ..basis.orbits import Orbit, Space, Spaces
 from ..common import limits
 from ..common.arrays import Array
+from ..common.nucleus import SPECIES
 from ..common.textfile import Lines, decode, read_bytes
 from ..errors import InputError
-from ..meanfield.vacuum import Bogoliubov, Vacuum, with_common_parity
+from ..meanfield.symmetry import largest_symmetry
+from ..meanfield.vacuum import Vacuum, vacuum_from
 from .taurus import shell_list
 
 _BROKEN = 1e-4  # the largest element of rho or kappa that a symmetry may be off by
 _PARITY = 1e-6  # below this, parity counts as conserved
+_UNMIXED = 'in TAURUS_vap, set "Type of seed wave function" to 5, or to 6 for good parity too'
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,21 +98,6 @@ def _to_file_basis(space: Space, shells: list[Orbit]) -> Array:
     return np.asarray(np.diag(space.sign.astype(float))[rows])
 
 
-def _species(wave: WaveFunction, space: Space, rho: Array, kappa: Array) -> Bogoliubov:
-    change, half = _to_file_basis(space, wave.shells), space.half
-    rho, kappa = change.T @ rho @ change, change.T @ kappa @ change
-    off = max(abs(rho * (space.m[:, None] != space.m)).max(), abs(kappa * (space.m[:, None] != -space.m)).max())
-    if off > _BROKEN:
-        wave.fail(f"the vacuum is not axial about z: its densities mix different m by {off:.1e}")
-    upper, pair = (rho[:half, :half] + rho[half:, half:]) / 2, kappa[:half, half:]
-    off = max(abs(rho - doubled(upper)).max(), abs(pair - pair.T).max())
-    if off > _BROKEN:
-        wave.fail(f"the vacuum is not even under time reversal: its densities differ from their reverse by {off:.1e}")
-    odd = space.odd[:half, None] != space.odd[:half]
-    parity = bool(max(abs(upper * odd).max(), abs(pair * odd).max()) < _PARITY)
-    return Bogoliubov.from_densities(space, upper, (pair + pair.T) / 2, parity)
-
-
 def to_vacuum(wave: WaveFunction) -> Vacuum:
     """The vacuum, from rho and kappa so that the quasiparticle basis does not matter."""
     u, v, space = wave.u, wave.v, Space.of(wave.shells)
@@ -117,17 +105,13 @@ def to_vacuum(wave: WaveFunction) -> Vacuum:
     if error > _BROKEN:
         wave.fail(f"U and V are not a Bogoliubov transformation: unitarity is off by {error:.1e}")
     rho, kappa = v @ v.T, v @ u.T
-    # det(U + V) det(U - V) is the number parity.
-    if np.linalg.det(u + v) * np.linalg.det(u - v) < 0:
-        wave.fail("the vacuum is not even: it has odd number parity")
     p, n = slice(0, space.size), slice(space.size, None)
     mixing = max(abs(rho[p, n]).max(), abs(kappa[p, n]).max())
     if mixing > _BROKEN:
-        wave.fail(f"the vacuum mixes protons with neutrons, by {mixing:.1e}; only unmixed vacua are supported")
-    if np.linalg.det(np.eye(space.size) - 2 * rho[p, p] + 2 * kappa[p, p]) < 0:
-        wave.fail("the vacuum is not even: protons and neutrons each have odd number parity")
-    protons, neutrons = (_species(wave, space, rho[part, part], kappa[part, part]) for part in (p, n))
-    return with_common_parity([(protons, neutrons)])[0]
+        wave.fail(f"the vacuum mixes protons with neutrons, by {mixing:.1e}; {_UNMIXED}")
+    change = _to_file_basis(space, wave.shells)
+    densities = [(change.T @ rho[s, s] @ change, change.T @ kappa[s, s] @ change) for s in (p, n)]
+    return vacuum_from(largest_symmetry([space] * 2, densities, _BROKEN, _PARITY), (space, space), densities)
 
 
 def read_vacuum(path: Path, spaces: Spaces, numbers: tuple[int, int]) -> Vacuum:
@@ -143,6 +127,10 @@ def read_vacuum(path: Path, spaces: Spaces, numbers: tuple[int, int]) -> Vacuum:
     if any(abs(part.number - number) >= 1 for part, number in zip(vacuum, numbers, strict=True)):
         found = f"{vacuum[0].number:.2f} active protons and {vacuum[1].number:.2f} neutrons"
         wave.fail(f"the vacuum is of another nucleus: it has {found}, not {numbers[0]} and {numbers[1]}")
+    for name, part, number in zip(SPECIES, vacuum, numbers, strict=True):
+        if part.blocked != number % 2:
+            found = f"its {name} have {'odd' if part.blocked else 'even'} number parity"
+            wave.fail(f"the vacuum is of another nucleus: {found}, so it has no part with {number} active {name}")
     return vacuum
 
 

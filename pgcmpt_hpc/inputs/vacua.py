@@ -1,44 +1,90 @@
 """The points to search at, the vacua from files, and the projectors that an input asks for."""
 
+import math
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 from ..common.arrays import fingerprint
+from ..common.nucleus import LOWEST, SPECIES
 from ..common.textfile import read_bytes
 from ..config.schema import Config
-from ..config.validate import refuse, resolved
+from ..config.validate import blocked_levels, refuse, resolved
 from ..formats.wavefunction import read_vacuum
 from ..interaction.model import Hamiltonian
+from ..meanfield.blocking import Blocking
 from ..meanfield.constraints import Point, beta_unit, moment
-from ..meanfield.vacuum import Vacuum
+from ..meanfield.symmetry import SIGNATURE, Symmetry
+from ..meanfield.vacuum import QuantumNumbers, Vacuum
 from ..projection.grids import GridRule, Symmetries
 
 
-def _point(config: Config, h: Hamiltonian, values: dict[str, float]) -> Point:
-    targets = []
+def _targets(config: Config, h: Hamiltonian, values: dict[str, float]) -> dict[str, tuple[str, float]]:
+    """Each constraint, with the key that it comes from."""
+    found = {}
     for key, value in values.items():
-        if key == "pairing":
-            continue
         name = {"beta2": "q20", "beta3": "q30", "radius": "r2"}.get(key, key)
-        target = (
-            sum(h.numbers) * value**2 if key == "radius" else value * (beta_unit(h, int(key[-1])) if key != name else 1)
-        )
-        low, high = moment(h, name).reach(h.numbers)
-        if not (low < target < high or abs(target - low) + abs(target - high) < 1e-9):
+        unit = beta_unit(h, int(key[-1])) if key.startswith("beta") else 1
+        found[name] = key, sum(h.numbers) * value**2 if key == "radius" else value * unit
+    found.pop("pairing", None)
+    if "gamma" in found and "q20" in found:
+        cos, sin = (round(f(math.radians(values["gamma"])), 14) for f in (math.cos, math.sin))
+        key, q20 = found["q20"]
+        if key == "q20" and q20 and q20 * cos <= 0:
             refuse(
-                config.origin,
-                f"vacua.{key}",
-                f"{value:g} is out of reach: this space allows {name} from {low:.4g} to {high:.4g}",
+                config.origin, "vacua.gamma", f"no shape has gamma = {values['gamma']:g} and q20 = {q20:g}; give beta2"
             )
-        targets.append((name, target))
-    parity = not (config.vacua.break_parity or dict(targets).get("q30"))
-    return Point(
-        tuple(item for item in targets if not (parity and item[0] == "q30")), values.get("pairing", 1.0), parity
-    )
+        total = q20 if key == "beta2" else q20 and q20 / cos
+        del found["gamma"]
+        found |= {"q20": (key, total * cos + 0.0), "q22": ("gamma", total * sin / math.sqrt(2) + 0.0)}
+    return found
+
+
+def _point(config: Config, h: Hamiltonian, values: dict[str, float]) -> Point:
+    found, keys = _targets(config, h, values), config.vacua
+    targets = {name: target for name, (_, target) in found.items()}
+    for name, (key, target) in found.items():
+        if name == "gamma":
+            continue
+        low, high = moment(h, name, 0.0, Symmetry(False, SIGNATURE)).reach(h.numbers)
+        if not (low < target < high or abs(target - low) + abs(target - high) < 1e-9):
+            cause = f"{values[key]:g} is out of reach: this space allows {name} from {low:.4g} to {high:.4g}"
+            refuse(config.origin, f"vacua.{key}", cause)
+    parity = not (keys.break_parity or targets.get("q30"))
+    axial = not (keys.break_axial or targets.get("q22") or targets.get("gamma", 0) % 180)
+    kept = tuple(item for item in targets.items() if item[0] not in ("q30",) * parity + ("q22",) * axial)
+    return Point(kept, values.get("pairing", 1.0), parity, axial)
+
+
+def asked_parities(config: Config) -> list[int]:
+    return sorted({label.parity for label in config.labels} - {0}, reverse=True)
+
+
+def _blockings(config: Config, h: Hamiltonian, parity: bool) -> list[Blocking | None]:
+    """Those that are named, or one for each parity that the states may need."""
+    if config.nucleus.even_even:
+        return [None]
+    named = blocked_levels(config.origin, config.vacua, config.nucleus)
+    for name, space, level in (
+        (*item, levels[s]) for levels in named for s, item in enumerate(zip(SPECIES, h.spaces, strict=True))
+    ):
+        if level and not any(orbit.j >= abs(level.k) and (-1) ** orbit.l == level.parity for orbit in space.orbits):
+            refuse(config.origin, "vacua.blocked", f"the space of the {name} has no level {level}")
+    if named or not (parity and (asked := asked_parities(config))):
+        return list(map(Blocking, named)) or [Blocking()]
+    choices = [
+        {(-1) ** orbit.l for orbit in s.orbits} if n % 2 else {1} for s, n in zip(h.spaces, h.numbers, strict=True)
+    ]
+    possible = {p * n for p, n in product(*choices)}
+    for label in (label for label in config.labels if label.parity not in {0, *possible}):
+        refuse(config.origin, "states.list", f"the vacua cannot make {label}: no level of this space gives that parity")
+    return [
+        Blocking(parity=sign) for sign in (1, -1) if sign in possible and (sign in asked or LOWEST in config.labels)
+    ]
 
 
 def points(config: Config, hamiltonian: Hamiltonian) -> list[Point]:
-    """The constrained vacua, then the minimum."""
+    """The constrained vacua, then the minimum; in an odd nucleus, each with all its blockings."""
     keys = config.vacua
     lists = list(keys.coordinates.values())
     count = max(map(len, lists), default=0)
@@ -49,7 +95,8 @@ def points(config: Config, hamiltonian: Hamiltonian) -> list[Point]:
     )
     found = [_point(config, hamiltonian, dict(zip(keys.coordinates, row, strict=True))) for row in rows]
     pairing = keys.pairing[0] if len(set(keys.pairing)) == 1 else 1.0
-    return found + [Point(pairing=pairing, parity=not keys.break_parity)] * keys.with_minimum
+    found += [Point((), pairing, not keys.break_parity, not keys.break_axial)] * keys.with_minimum
+    return [replace(point, blocking=item) for point in found for item in _blockings(config, hamiltonian, point.parity)]
 
 
 def read_files(config: Config, hamiltonian: Hamiltonian) -> list[Vacuum]:
@@ -63,7 +110,14 @@ def grid_rule(config: Config, numbers: tuple[int, int], vacua: list[Vacuum]) -> 
         (on and keys.protons, on and keys.neutrons), on and keys.angular_momentum, on and keys.parity
     )
     conserved = all(part.parity for vacuum in vacua for part in vacuum)
-    return GridRule(symmetries, numbers, conserved, keys.beta_points, keys.gauge_points)
+    mirror = all(vacuum[0].symmetry.mirror for vacuum in vacua)
+    return GridRule(symmetries, numbers, conserved, keys.beta_points, keys.gauge_points, mirror, keys.azimuth_points)
+
+
+def highest_spin(config: Config, vacua: list[Vacuum]) -> float:
+    """Of the states that are mixed. `ground` is sought up to J = 8, or to one above the largest K."""
+    ks = [abs(QuantumNumbers.of(vacuum).k) / 2 + 1 for vacuum in vacua]
+    return max([label.spin for label in config.labels] + [8, *ks] * (LOWEST in config.labels))
 
 
 def vacua_content(config: Config) -> dict[str, Any]:

@@ -27,7 +27,7 @@ def _oscillator_energy(it: Interaction, mass: int, lawson: float) -> tuple[float
 
 
 def _active_numbers(it: Interaction, nucleus: Nucleus) -> tuple[int, int]:
-    """Z and N less those of the inert core. Each must be even and fit its space."""
+    """Z and N less those of the inert core. Each must fit its space."""
     numbers = (nucleus.protons - it.inert[0], nucleus.neutrons - it.inert[1])
     for name, number, core, space in zip(SPECIES, numbers, it.inert, it.spaces, strict=True):
         where = f"{it.source}: {nucleus.name} has"
@@ -35,8 +35,8 @@ def _active_numbers(it: Interaction, nucleus: Nucleus) -> tuple[int, int]:
             raise InputError(f"{where} fewer {name} than the core, which has {core}")
         if number > space.size:
             raise InputError(f"{where} too many {name} for the space: {number} active, and room for {space.size}")
-        if number % 2:
-            raise InputError(f"{where} an odd number of {name} outside the core of {core}")
+        if core % 2:
+            raise InputError(f"{where} a core with an odd number of {name}, {core}; a core must be closed")
     return numbers
 
 

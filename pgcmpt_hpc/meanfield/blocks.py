@@ -1,10 +1,7 @@
 """Block-diagonal matrices as stacks, on which numpy does all blocks in one call."""
 
-from functools import cache
-
 import numpy as np
 
-from ..basis.orbits import Space
 from ..common.arrays import Array, runs
 
 
@@ -34,8 +31,3 @@ class Blocks:
         matrix = np.zeros((self.size, self.size), dtype=stack.dtype)
         matrix.ravel()[self._dense] = stack.take(self._stacked)
         return matrix
-
-
-@cache
-def blocks_of(space: Space, parity: bool) -> Blocks:
-    return Blocks(space.blocks(parity))

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Array
-from ..interaction.multipoles import Force
-from .constraints import Constraint, moment
-from .energy import fields_of, one_body
-from .fillings import block_slices, ranked_fillings
+from .constraints import Point, constraints_of, moment
+from .energy import MeanField, densities
+from .fillings import block_states, ranked_fillings
 from .minimise import fit_multipliers
 from .vacuum import Bogoliubov, Vacuum
 
@@ -31,10 +30,10 @@ class Determinant:
 
 @dataclass(frozen=True, eq=False)
 class _Solver:
-    """Hartree-Fock steps for all tries at once. rho and h are [try, half, half] for each species."""
+    """Hartree-Fock steps for all tries at once. rho and h are [try, state, state] for each species."""
 
-    force: Force
-    blocks: list[list[slice]]
+    mean: MeanField
+    blocks: list[list[Array]]
     operators: list[Array]  # [constraint, state, state] of each species
     targets: Array
 
@@ -42,36 +41,38 @@ class _Solver:
         """Eigenvalues [try, level] and eigenvectors [try, state, level], rising within each block."""
         values, vectors = np.zeros(matrices.shape[:2]), np.zeros_like(matrices)
         for block in self.blocks[species]:
-            values[:, block], vectors[:, block, block] = np.linalg.eigh(matrices[:, block, block])
+            values[:, block], vectors[:, block[:, None], block] = np.linalg.eigh(matrices[:, block[:, None], block])
         return values, vectors
 
     def misses(self, rho: list[Array]) -> Array:
-        """2 sum over species of tr(Q rho) - target, as [try, constraint]."""
-        return np.asarray(sum(2 * np.einsum("kij,bij->bk", self.operators[s], rho[s]) for s in (0, 1)) - self.targets)
+        """<Q> - target, as [try, constraint]."""
+        traces = sum(np.einsum("kij,bij->bk", self.operators[s], rho[s]) for s in (0, 1))
+        return np.asarray(self.mean.symmetry.copies * traces - self.targets)
 
     def fields(self, rho: list[Array]) -> tuple[Array, list[Array]]:
-        """E = zero_body + sum over species of tr((t + h) rho) for each try, and h = t + Gamma(rho) of Eq. (36)."""
-        t = [one_body(self.force, s) for s in (0, 1)]
-        h = [t[s] + sum(self.force.mean_field(s, other, rho[other], axial=True) for other in (0, 1)) for s in (0, 1)]
+        """The energy of each try, and h = t + Gamma(rho) of Eq. (36)."""
+        mean, t = self.mean, self.mean.one_body
+        h = [t[s] + sum(mean.gamma(s, other, rho[other]) for other in (0, 1)) for s in (0, 1)]
         energy = sum(np.einsum("bij,bij->b", t[s] + h[s], rho[s]) for s in (0, 1))
-        return np.asarray(energy + self.force.hamiltonian.zero_body), h
+        return np.asarray(energy * mean.symmetry.copies / 2 + mean.force.hamiltonian.zero_body), h
 
     def fill(self, h: list[Array], filled: list[Array], multipliers: Array) -> tuple[list[Array], Array]:
         """The densities, and the new multipliers [try, constraint]. `filled` masks the levels e of h - lambda.Q.
 
         A filled level i gains sum_k d lambda_k Q_k[p, i] / (e_p - e_i) of each empty level p, where d lambda solves
-        sum_l (4 sum Q_k[p, i] Q_l[p, i] / (e_p - e_i)) d lambda_l = -miss_k. Gaps have a floor, and steps are damped.
+        2 copies sum_l (sum Q_k[p, i] Q_l[p, i] / (e_p - e_i)) d lambda_l = -miss_k. Gaps have a floor. Steps
+        are damped.
         """
         found = [self.levels(s, h[s] - np.tensordot(multipliers, self.operators[s], 1)) for s in (0, 1)]
-        orbitals = [vectors for _, vectors in found]
+        orbitals, copies = [vectors for _, vectors in found], self.mean.symmetry.copies
         if len(self.targets):
             miss, slope, responses = -self.targets, 1e-9 * np.eye(len(self.targets)), []
             for s, (e, c) in enumerate(found):
                 q = c.swapaxes(1, 2)[:, None] @ self.operators[s] @ c[:, None]
                 across = ~filled[s][:, :, None] & filled[s][:, None]
                 responses.append(q * (across / np.maximum(e[:, :, None] - e[:, None], 0.05))[:, None])
-                miss = miss + 2 * np.einsum("bkii,bi->bk", q, filled[s])
-                slope = slope + 4 * np.einsum("bkij,blij->bkl", q, responses[s])
+                miss = miss + copies * np.einsum("bkii,bi->bk", q, filled[s])
+                slope = slope + 2 * copies * np.einsum("bkij,blij->bkl", q, responses[s])
             change = -np.linalg.solve(slope, miss[..., None])[..., 0]
             turns = [np.einsum("bk,bkij->bij", change, response) for response in responses]
             size = np.sqrt(sum((turn**2).sum(axis=(1, 2)) for turn in turns))
@@ -115,32 +116,32 @@ class _Solver:
         return rho, energies
 
 
-def _mask(blocks: list[slice], counts: Array) -> Array:
+def _mask(blocks: list[Array], counts: Array) -> Array:
     """[try, level]: True for the first counts[try, block] levels of each block."""
-    parts = [
-        np.arange(block.stop - block.start) < column[:, None] for block, column in zip(blocks, counts.T, strict=True)
-    ]
-    return np.concatenate([np.zeros((len(counts), 0), dtype=bool), *parts], axis=1)
+    mask = np.zeros((len(counts), sum(map(len, blocks))), dtype=bool)
+    for block, column in zip(blocks, counts.T, strict=True):
+        mask[:, block] = np.arange(len(block)) < column[:, None]
+    return mask
 
 
 def lowest_determinants(
-    force: Force, constraints: list[Constraint], near: Vacuum, window: float, budget: int | None = None
+    mean: MeanField, point: Point, near: Vacuum, window: float, budget: int | None = None
 ) -> list[Determinant]:
     """Those within `window` of the lowest, rising. The mean field of `near` ranks the fillings and starts them.
 
     The default `budget` of tries covers every filling of the sd shell several times.
     """
-    h, parity, shape = force.hamiltonian, near[0].parity, constraints[2:]
-    budget = budget or int(np.clip(5e4 / max(space.half for space in h.spaces) ** 2, 12, 500))
-    fields, q20 = fields_of(force, near), moment(h, "q20")
+    h, constraints = mean.force.hamiltonian, constraints_of(mean.force.hamiltonian, point)
+    budget, shape = budget or int(np.clip(5e4 / max(map(len, mean.frames)) ** 2, 12, 500)), constraints[2:]
+    fields, q20 = mean.plain(*densities(near)), moment(h, "q20", 0.0, mean.symmetry)
     is_q20 = np.array([c.name == "q20" for c in shape], dtype=bool)
     fitted = fit_multipliers(near, fields, constraints)[2:].clip(-h.hw, h.hw) * ~is_q20
     operators = [np.array([c.matrices[s] for c in shape]).reshape(len(shape), *fields.h[s].shape) for s in (0, 1)]
     field = [fields.h[s] - np.tensordot(fitted, operators[s], 1) for s in (0, 1)]
-    fillings = ranked_fillings(h, field, shape, parity, budget)
+    fillings = ranked_fillings(h, field, shape, point, budget)
     if not len(fillings.push):
         return []
-    solver = _Solver(force, [block_slices(s, parity) for s in h.spaces], operators, np.array([c.target for c in shape]))
+    solver = _Solver(mean, list(map(block_states, mean.frames)), operators, np.array([c.target for c in shape]))
     tries, which = np.divmod(np.arange(min(budget, _TRIES * len(fillings.push))), len(fillings.push))
     filled, push = [_mask(solver.blocks[s], fillings.counts[s][which]) for s in (0, 1)], fillings.push[which]
     rho, random = [], np.random.default_rng(0)
@@ -155,7 +156,7 @@ def lowest_determinants(
     while left.any():
         best = int(np.argmin(np.where(left, energies, np.inf)))
         same = left & (which == which[best]) & (energies < energies[best] + _SAME)
-        p, n = (Bogoliubov.from_densities(h.spaces[s], rho[s][best], 0 * rho[s][best], parity) for s in (0, 1))
+        p, n = (Bogoliubov.from_densities(mean.frames[s], rho[s][best], 0 * rho[s][best]) for s in (0, 1))
         found.append(Determinant((p, n), float(energies[best]), int((same & (tries > 0)).sum())))
         left &= ~same
     return found

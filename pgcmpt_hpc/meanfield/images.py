@@ -4,23 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..basis.orbits import Turn
 from ..common.arrays import Array
 from ..interaction.multipoles import Force
 from .constraints import Point, moment_matrix
 from .energy import fields_of
-from .vacuum import Bogoliubov, Vacuum
+from .symmetry import AXIAL, breach, simplex
+from .vacuum import Bogoliubov, Vacuum, vacuum_from
 
 _NOISE = 1e-3  # of a search, in the marks of a vacuum
+_QUARTER = np.pi / 2
 
 
 def _marks(vacuum: Vacuum) -> Array:
     """The octupole moment, the protons' q20, and for each species a sum over rho with irregular weights.
 
-    The moments are tr(Q rho) over m > 0 only, in units of b.
+    Before those, a triaxial vacuum has whether it is axial about z, its q20 and its q22. The moments are tr(Q rho) over
+    the stored states, in units of b.
     """
-    q30, q20 = ([np.vdot(moment_matrix(p.space, name), p.rho) for p in vacuum] for name in ("q30", "q20"))
+    q30, q20, q22 = ([np.vdot(moment_matrix(p.frame, name), p.rho) for p in vacuum] for name in ("q30", "q20", "q22"))
     other = [np.cos(np.arange(part.rho.size) ** 2) @ part.rho.ravel() for part in vacuum]
-    return np.array([sum(q30), q20[0], *other])
+    shape = [is_axial(vacuum), sum(q20), sum(q22)] if vacuum[0].symmetry.period else []
+    return np.array([*shape, sum(q30), q20[0], *other])
 
 
 def is_preferred(vacuum: Vacuum, other: Vacuum) -> bool:
@@ -29,27 +34,75 @@ def is_preferred(vacuum: Vacuum, other: Vacuum) -> bool:
     return bool(next((gap > 0 for gap in gaps if abs(gap) > _NOISE), False))
 
 
+def is_axial(vacuum: Vacuum) -> bool:
+    """Within the noise of a search."""
+    return all(breach(replace(part.symmetry, period=AXIAL), part.space, part.whole) < _NOISE for part in vacuum)
+
+
+def axial_if_possible(vacuum: Vacuum) -> Vacuum:
+    """A search that was free to leave the axis and did not gives an axial vacuum, with its K."""
+    if vacuum[0].symmetry.period == AXIAL or not is_axial(vacuum):
+        return vacuum
+    spaces = vacuum[0].space, vacuum[1].space
+    return vacuum_from(replace(vacuum[0].symmetry, period=AXIAL), spaces, [part.whole for part in vacuum])
+
+
 def _reflected(part: Bogoliubov) -> Bogoliubov:
     """The image under parity: row a of u and v times (-1)^l_a."""
-    sign = 1 - 2 * part.space.odd[: part.space.half, None]
+    sign = 1 - 2 * part.space.odd[part.frame.states, None]
     return replace(part, u=sign * part.u, v=sign * part.v)
 
 
-def standard_image(force: Force, point: Point, vacuum: Vacuum) -> Vacuum:
-    """Of its images under a quarter turn in gauge space, under parity, and under the exchange of the two species.
+def time_reversed(vacuum: Vacuum) -> Vacuum:
+    if vacuum[0].symmetry.mirror:
+        return vacuum
+    p, n = (replace(part, u=simplex(part.space.half) @ part.u, v=simplex(part.space.half) @ part.v) for part in vacuum)
+    return p, n
 
-    The quarter turn is v -> -v, so kappa -> -kappa; it is taken where tr kappa is negative.
+
+def _turned(vacuum: Vacuum, turn: Turn) -> Vacuum:
+    """For a turn that swaps two axes of its symmetry, and so leaves the densities real."""
+    found = []
+    for part in vacuum:
+        r, (rho, kappa) = part.space.turned(turn), part.whole
+        found.append(((r @ rho @ r.conj().T).real, (r @ kappa @ r.T).real))
+    return vacuum_from(vacuum[0].symmetry, (vacuum[0].space, vacuum[1].space), found)
+
+
+def _orientations(point: Point) -> list[Turn]:
+    """The other namings of the axes that keep the constraints and the symmetry."""
+    held = dict(point.targets)
+    if point.axial or held.get("q22") or "gamma" in held:
+        return []
+    free = point.parity and point.blocking is None and not held.keys() & {"q20", "q22"}
+    tilts = [(0.0, 0.0)] + [(_QUARTER, 0.0), (_QUARTER, _QUARTER)] * free
+    return [Turn(alpha, *tilt) for tilt in tilts for alpha in (0.0, _QUARTER)][1:]
+
+
+def _upright(point: Point, vacuum: Vacuum) -> Vacuum:
+    """Of a blocked vacuum and its time reverse, that with a positive K; or else a positive K of the protons."""
+    p, n = (part.k for part in vacuum)
+    signs = ((p + n) * point.axial, p, n)
+    return time_reversed(vacuum) if point.blocking and not point.blocking.named and signs < (0, 0, 0) else vacuum
+
+
+def standard_image(force: Force, point: Point, vacuum: Vacuum) -> Vacuum:
+    """Of its images under a quarter turn in gauge space, parity, time reversal, the exchange of species and of axes.
+
+    The quarter turn is v -> -v, so kappa -> -kappa; it is taken where the pairs have a negative sum.
     """
     h = force.hamiltonian
-    p, n = (replace(part, v=-part.v) if np.trace(part.kappa) < -_NOISE else part for part in vacuum)
+    p, n = (replace(x, v=-x.v) if np.vdot(x.frame.unit_pair, x.kappa) < -_NOISE else x for x in vacuum)
     images = [(p, n)]
-    if h.spaces[0] == h.spaces[1] and h.numbers[0] == h.numbers[1]:
+    if h.spaces[0] == h.spaces[1] and h.numbers[0] == h.numbers[1] and not (point.blocking and point.blocking.named):
         own, swapped = fields_of(force, (p, n)), fields_of(force, (n, p))
         images += [(n, p)] * bool(
             abs(own.energy - swapped.energy) < 1e-6 and np.allclose(own.h, swapped.h[::-1], atol=1e-5)
         )
     if not point.parity and not dict(point.targets).get("q30"):
         images += [(_reflected(first), _reflected(second)) for first, second in images]
+    images = [_upright(point, image) for image in images]
+    images += [_turned(image, turn) for image in images for turn in _orientations(point)]
     best = images[0]
     for image in images[1:]:
         best = image if is_preferred(image, best) else best

@@ -1,7 +1,8 @@
 """Constrained minimisation of the energy from one start.
 
-A vacuum moves as u + iv -> (u + iv) exp(iZ), with Z real and symmetric. L-BFGS minimises an augmented Lagrangian
-over Z, scaled by two-quasiparticle energies. Between rounds the origin, the scaling and the multipliers move.
+A vacuum moves by a real matrix Z of the form of kappa: u + iv -> (u + iv) exp(iZ) where half of the states are stored,
+and else u +- v -> (u +- v) exp(+-Z). L-BFGS minimises an augmented Lagrangian over Z, scaled by two-quasiparticle
+energies. Between rounds the origin, the scaling and the multipliers move.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +13,8 @@ from scipy.optimize import minimize
 
 from ..common.arrays import Array
 from .constraints import Constraint
-from .energy import Fields
+from .energy import Fields, densities
+from .symmetry import wrapped
 from .vacuum import Bogoliubov, Vacuum
 
 Functional = Callable[[Sequence[Array], Sequence[Array]], Fields]
@@ -40,7 +42,7 @@ class Minimum:
 
 
 def _routhian(fields: Fields, constraints: list[Constraint], multipliers: Array) -> list[Array]:
-    """h - sum_k lambda_k Q_k, (half, half) for each species."""
+    """h - sum_k lambda_k Q_k for each species."""
     return [fields.h[s] - sum(k * c.matrices[s] for k, c in zip(multipliers, constraints, strict=True)) for s in (0, 1)]
 
 
@@ -68,67 +70,69 @@ def fit_multipliers(vacuum: Vacuum, fields: Fields, constraints: list[Constraint
 def quasiparticles(
     vacuum: Vacuum, fields: Fields, constraints: list[Constraint], multipliers: Array
 ) -> tuple[Vacuum, list[Array]]:
-    """The vacuum in the eigenbasis of its Routhian's 11 part, and the energies, (half,) for each species."""
+    """The vacuum in the eigenbasis of its Routhian's 11 part, and the energies for each species."""
     h = _routhian(fields, constraints, multipliers)
     (p, e_p), (n, e_n) = (vacuum[s].diagonalising(h[s], fields.delta[s]) for s in (0, 1))
     return (p, n), [e_p, e_n]
 
 
+def _moved(part: Bogoliubov, upper: Array) -> tuple[Bogoliubov, tuple[Array, Array]]:
+    """By Z, given as the upper triangles of its blocks. Also the eigenvalues and eigenvectors of unit x Z."""
+    symmetry, blocks, (u, v) = part.symmetry, part.blocks, part.stacks
+    angles, axes = np.linalg.eigh(symmetry.unit * upper, "U")
+    cos, sin = ((axes * f(angles)[:, None]) @ axes.conj().swapaxes(1, 2) for f in (np.cos, np.sin))
+    cos, sin = cos.real, (sin / symmetry.unit).real
+    u, v = u @ cos - symmetry.sign * (v @ sin), v @ cos + u @ sin
+    return Bogoliubov(part.frame, blocks.join(u), blocks.join(v)), (angles, axes)
+
+
 class _Chart:
     """Scaled coordinates around one vacuum. A determinant stays one.
 
-    Z[k, l] = Z[l, k] = x / sqrt(2 n (E_k + E_l)) for k <= l in one block, with n = 1 if k = l and else 2,
+    Z[k, l] = x / sqrt(copies n (E_k + E_l)) for the k <= l that keep the labels, with n = 1 if k = l and else 2,
     and E = max(|energies|, _SOFTEST). A determinant has only the entries between a particle and a hole.
     """
 
     def __init__(self, vacuum: Vacuum, energies: list[Array]) -> None:
         self.vacuum, self.places, self.scales, self.weights = vacuum, [], [], []
         for part, e in zip(vacuum, energies, strict=True):
-            labels = part.space.blocks(part.parity)
-            free = labels[:, None] == labels
+            symmetry, odd = part.symmetry, part.frame.odd
+            partner = part.m if symmetry.mirror else wrapped(-part.m, symmetry.period)
+            free = (part.m + odd)[:, None] == partner + odd
             if part.holes is not None:
                 free &= part.holes[:, None] != part.holes
-            k, l = np.nonzero(np.triu(free))
+            k, l = np.nonzero(np.triu(free, int(not symmetry.mirror)))
             stiff = np.maximum(abs(e), _SOFTEST)
             self.places.append(part.blocks.at(k, l))
-            self.scales.append(1 / np.sqrt(2 * np.where(k == l, 1, 2) * (stiff[k] + stiff[l])))
-            self.weights.append(2 * np.where(k == l, 1, 2) * self.scales[-1])
+            count = symmetry.copies * np.where(k == l, 1, 2)
+            self.scales.append(1 / np.sqrt(count * (stiff[k] + stiff[l])))
+            self.weights.append(count * self.scales[-1])
         self.size = sum(map(len, self.scales))
 
     def move(self, x: Array) -> tuple[Vacuum, list[tuple[Array, Array]]]:
-        """The vacuum (u + iv) exp(iZ), and for each species the frame: the eigenvalues and eigenvectors of Z."""
-        parts, frames = [], []
+        """The vacuum at x, and for each species the frame: the eigenpairs of its Z."""
+        found = []
         steps = x[: len(self.scales[0])], x[len(self.scales[0]) :]
         for part, place, scale, step in zip(self.vacuum, self.places, self.scales, steps, strict=True):
-            blocks, (u, v) = part.blocks, part.stacks
-            z = np.zeros(blocks.shape)
+            z = np.zeros(part.blocks.shape)
             z.ravel()[place] = scale * step
-            angles, axes = np.linalg.eigh(z, "U")
-            cos, sin = ((axes * f(angles)[:, None]) @ axes.swapaxes(1, 2) for f in (np.cos, np.sin))
-            parts.append(
-                Bogoliubov(part.space, blocks.join(u @ cos - v @ sin), blocks.join(v @ cos + u @ sin), part.parity)
-            )
-            frames.append((angles, axes))
-        return (parts[0], parts[1]), frames
+            found.append(_moved(part, z))
+        return (found[0][0], found[1][0]), [frame for _, frame in found]
 
     def pull_back(self, slopes: list[Array], frames: list[tuple[Array, Array]] | None = None) -> Array:
         """dE/dx from the 20 parts at the moved vacuum.
 
-        dE = 2 tr(G dZ). In the eigenbasis of Z, G[i, j] = H20[i, j] sin(z_i - z_j) / (z_i - z_j); G = H20 at Z = 0.
+        dE = copies G.dZ. In the eigenbasis of Z, G[i, j] = H20[i, j] sin(z_i - z_j) / (z_i - z_j); G = H20 at Z = 0.
         """
         out = []
         for s, place in enumerate(self.places):
             blocks = self.vacuum[s].blocks
             slope = blocks.split(slopes[s])
             if frames:
-                (angles, axes), back = frames[s], frames[s][1].swapaxes(1, 2)
+                (angles, axes), back = frames[s], frames[s][1].conj().swapaxes(1, 2)
                 slope = axes @ ((back @ slope @ axes) * np.sinc((angles[:, :, None] - angles[:, None]) / np.pi)) @ back
-            out.append(self.weights[s] * slope.take(place))
+            out.append(self.weights[s] * slope.take(place).real)
         return np.concatenate(out)
-
-
-def _densities(vacuum: Vacuum) -> tuple[list[Array], list[Array]]:
-    return [part.rho for part in vacuum], [part.kappa for part in vacuum]
 
 
 def _misses(vacuum: Vacuum, constraints: list[Constraint]) -> Array:
@@ -140,24 +144,23 @@ def _misses(vacuum: Vacuum, constraints: list[Constraint]) -> Array:
 def _settle(part: Bogoliubov, number: float) -> Bogoliubov:
     """Remove rounding drift, and the last trace of pairing."""
     fading = abs(part.number - number) < 0.5 and np.linalg.norm(part.kappa) < _FADING
-    return Bogoliubov.from_densities(part.space, part.rho, part.kappa * (not fading), part.parity)
+    return Bogoliubov.from_densities(part.frame, part.rho, part.kappa * (not fading))
 
 
 def _nudged(part: Bogoliubov, energies: Array) -> Bogoliubov:
     """A determinant with a little pairing, which could never grow from none.
 
-    Column k of u + iv gains the phase exp(+-0.2 i / max(|E_k|, _SOFTEST)), with + for a particle and - for a hole.
+    It is the response to a constant gap of 0.4 MeV, with max(|E|, _SOFTEST) for the energy of a quasiparticle.
     """
     if part.holes is None:
         return part
-    angle = np.where(part.holes, -0.2, 0.2) / np.maximum(abs(energies), _SOFTEST)
-    cos, sin = np.cos(angle), np.sin(angle)
-    return Bogoliubov(part.space, part.u * cos - part.v * sin, part.v * cos + part.u * sin, part.parity)
+    stiff, unit = np.maximum(abs(energies), _SOFTEST), part.frame.unit_pair
+    return _moved(part, part.blocks.split(0.4 * part.part_20(0 * unit, unit) / (stiff[:, None] + stiff)))[0]
 
 
 def with_pairing(vacuum: Vacuum, guide: Functional, constraints: list[Constraint]) -> Vacuum:
     """A start for a search that may pair."""
-    fields = guide(*_densities(vacuum))
+    fields = guide(*densities(vacuum))
     (p, n), energies = quasiparticles(vacuum, fields, constraints, fit_multipliers(vacuum, fields, constraints))
     return _nudged(p, energies[0]), _nudged(n, energies[1])
 
@@ -174,7 +177,7 @@ def _descend(
 
     def lagrangian(x: Array) -> tuple[float, Array]:
         vacuum, frames = chart.move(x)
-        fields, miss = functional(*_densities(vacuum)), _misses(vacuum, constraints)
+        fields, miss = functional(*densities(vacuum)), _misses(vacuum, constraints)
         h = _routhian(fields, constraints, multipliers - penalty * miss)
         slopes = [vacuum[s].part_20(h[s], fields.delta[s]) for s in (0, 1)]
         return fields.energy - multipliers @ miss + penalty @ miss**2 / 2, chart.pull_back(slopes, frames)
@@ -190,28 +193,33 @@ def _slopes(chart: _Chart, constraints: list[Constraint]) -> Array:
 
 def _restored(vacuum: Vacuum, constraints: list[Constraint]) -> Vacuum:
     """One Newton step onto the constraints: the energy cannot resolve so small a miss."""
-    chart = _Chart(vacuum, [np.zeros(part.space.half) for part in vacuum])
+    chart = _Chart(vacuum, [np.zeros(len(part.u)) for part in vacuum])
     if not chart.size:
         return vacuum
     step = np.linalg.lstsq(_slopes(chart, constraints), -_misses(vacuum, constraints), rcond=1e-7)[0]
     if abs(step).max() > 1e-2:
         return vacuum
-    p, n = (Bogoliubov.from_densities(part.space, part.rho, part.kappa, part.parity) for part in chart.move(step)[0])
+    p, n = (Bogoliubov.from_densities(part.frame, part.rho, part.kappa) for part in chart.move(step)[0])
     return p, n
 
 
 def minimise(
-    start: Vacuum, functional: Functional, constraints: list[Constraint], guide: Functional, may_pair: bool = True
+    start: Vacuum,
+    functional: Functional,
+    constraints: list[Constraint],
+    guide: Functional,
+    may_pair: bool = True,
+    rounds: int = _ROUNDS,
 ) -> Minimum:
     """Minimise `functional`. `guide` is the HFB energy, whose quasiparticle energies give the scaling.
 
     The constraints are those of Eq. (29), and Z and N. After each round, lambda -> lambda - penalty miss.
     """
     vacuum = start
-    multipliers = fit_multipliers(vacuum, functional(*_densities(vacuum)), constraints)
+    multipliers = fit_multipliers(vacuum, functional(*densities(vacuum)), constraints)
     boost, previous = np.full(len(constraints), 20.0), np.full(len(constraints), np.inf)
-    for _ in range(_ROUNDS):
-        fields, shape = functional(*_densities(vacuum)), guide(*_densities(vacuum))
+    for _ in range(rounds):
+        fields, shape = functional(*densities(vacuum)), guide(*densities(vacuum))
         best = fit_multipliers(vacuum, fields, constraints)
         h = _routhian(fields, constraints, best)
         gradient = max(abs(vacuum[s].part_20(h[s], fields.delta[s])).max(initial=0) for s in (0, 1))

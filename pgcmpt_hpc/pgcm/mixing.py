@@ -57,6 +57,8 @@ def mix(norm: Array, energy: Array, relative_cut: float) -> Mixing:
 
     With N u = n u, the columns X = u / sqrt(n) with n above the cut give X^T H X g = E g, and f = X g.
     """
+    if not len(norm):
+        return Mixing(np.zeros(0), NOISE, np.zeros(0), norm, norm)
     values, vectors = _eigenpairs(norm)
     # A negative eigenvalue shows the size of the error of a coarse grid.
     cut = max(relative_cut * values[-1], NOISE, -10 * values[0])

@@ -8,20 +8,28 @@ import numpy as np
 
 from ..basis.angular import clebsch_gordan
 from ..common.arrays import Array
-from ..common.nucleus import SPECIES, Label
+from ..common.nucleus import SPECIES, Label, halved
 from ..interaction.model import Hamiltonian
+from ..meanfield.symmetry import Symmetry, common_period
 from ..results.states import Expectations, TransitionRecord
-from .kernels import RANKS
+from .kernels import TENSORS
 from .matrices import ProjectedVacua
+
+G_FACTORS = (1.0, 0.0, 5.5856947, -3.8260855)  # of free nucleons: orbital p and n, then spin p and n
+_MULTIPOLES = {"E2": (2, 1), "E3": (3, -1), "E1": (1, -1), "M1": (1, 1)}  # rank and parity
 
 
 @dataclass(frozen=True, eq=False)
 class PgcmState:
-    """|Theta> = sum over q of f(q) P |Phi(q)>, Eq. (28), of norm 1. `weights` is f, and `energy` is E_ref, Eq. (49)."""
+    """|Theta> = sum over q and K of f(q, K) P |Phi(q)>, Eq. (28), of norm 1.
+
+    `weights` is f and `collective` is N^(1/2) f, over the members of its J and parity. `energy` is E_ref, Eq. (49).
+    """
 
     label: Label
     energy: float
     weights: Array
+    collective: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +39,7 @@ class Observables:
     hamiltonian: Hamiltonian
     projected: ProjectedVacua
     charges: tuple[float, float]
+    g_factors: tuple[float, ...]
     good_spin: bool
     good_parity: bool
 
@@ -39,28 +48,27 @@ class Observables:
         return np.asarray(self.projected.matrix(name, initial.label.sector) @ initial.weights @ final.weights)
 
     def density(self, state: PgcmState) -> list[Array]:
-        """rho on the m > 0 states; with good J its rotation-invariant part, and with good parity its even part.
-
-        It is the density of Eq. (37), as one (half, half) matrix for each species.
-        """
-        parts = [self.between(name, state, state) for name in ("density_p", "density_n")]
+        """rho of Eq. (37) on all states: with good J its scalar part, and with good parity its even part."""
+        spaces, parts = self.hamiltonian.spaces, [self.between(f"density_{name}", state, state) for name in "pn"]
         if not self.good_spin:
-            odd = [s.odd[: s.half] * self.good_parity for s in self.hamiltonian.spaces]
-            return [part * (labels[:, None] == labels) for part, labels in zip(parts, odd, strict=True)]
+            kept = Symmetry(self.good_parity, common_period([item.period for item in self.projected.numbers]), False)
+            return [kept.of(space).masked(part) for space, part in zip(spaces, parts, strict=True)]
         scalars = []
-        for space, part in zip(self.hamiltonian.spaces, parts, strict=True):
+        for space, part in zip(spaces, parts, strict=True):
             on_orbits = np.zeros(space.same_wave.shape)
             on_orbits[space.same_wave] = part
-            scalars.append(space.scalar(on_orbits / (space.j + 1))[: space.half, : space.half])
+            scalars.append(space.scalar(on_orbits / (space.j + 1)))
         return scalars
 
     def occupations(self, state: PgcmState) -> dict[str, dict[str, float]]:
-        """The number of nucleons in each orbit: 2 sum over m > 0 of rho[a, a]."""
-        found = {}
-        for name, space, rho in zip(SPECIES, self.hamiltonian.spaces, self.density(state), strict=True):
-            numbers = 2 * np.bincount(space.orbit[: space.half], np.diag(rho), len(space))
-            found[name] = {str(orbit): float(number) for orbit, number in zip(space.orbits, numbers, strict=True)}
-        return found
+        """The number of nucleons in each orbit."""
+        found = zip(SPECIES, self.hamiltonian.spaces, self.density(state), strict=True)
+        return {name: space.occupations(np.diag(space.scalar_part(rho))) for name, space, rho in found}
+
+    def k_content(self, state: PgcmState) -> dict[str, float]:
+        """The sum over the vacua of the squared collective wave function, for each |K|."""
+        k = abs(self.projected.members(state.label.sector).k)
+        return {halved(value): float(np.sum(state.collective[k == value] ** 2)) for value in np.unique(k).tolist()}
 
     def r_squared(self, final: PgcmState, initial: PgcmState) -> Array:
         """The sum of r^2 over protons and over neutrons; in a no-core space, from the centre of mass.
@@ -74,18 +82,31 @@ class Observables:
             total = total - (2 * np.array([pp, nn]) + pn) / mass + numbers / mass**2 * (pp + nn + pn)
         return np.asarray(self.hamiltonian.length**2 * total)
 
-    def _reduced(self, rank: int, final: PgcmState, initial: PgcmState) -> float:
-        """<final||Q||initial> in e fm^rank, with Q = sum over nucleons of charge x r^rank Y_rank."""
-        matrices = self.projected.reduced(rank, final.label.spin, initial.label.spin)
+    def _reduced(self, multipole: str, final: PgcmState, initial: PgcmState) -> float:
+        """<final||T||initial> for T = sum over nucleons of charge x r^rank Y_rank, in e fm^rank.
+
+        E1 has the recoil charges N / A and -Z / A. M1 is sqrt(3 / 4 pi) (g_l l + g_s s), in nuclear magnetons.
+        """
+        h, factors = self.hamiltonian, np.sqrt(3 / (4 * np.pi)) * np.reshape(self.g_factors, (2, 2))
+        terms = {"orbital": factors[0], "spin": factors[1]}
+        if multipole != "M1":
+            recoil = np.array([h.nucleus.neutrons, -h.nucleus.protons]) / h.nucleus.mass
+            terms = {
+                multipole: h.length ** TENSORS[multipole] * (recoil if multipole == "E1" else np.array(self.charges))
+            }
+        sectors = final.label.sector, initial.label.sector
         return float(
-            self.hamiltonian.length**rank * np.array(self.charges) @ (matrices @ initial.weights @ final.weights)
+            sum(
+                g @ (self.projected.reduced(name, *sectors) @ initial.weights @ final.weights)
+                for name, g in terms.items()
+            )
         )
 
-    def quadrupole_moment(self, state: PgcmState) -> float:
-        """The spectroscopic moment sqrt(16 pi / 5) <J J 2 0|J J> <J||Q2||J> / sqrt(2J + 1), in e fm^2."""
-        j = 2 * state.label.spin
-        stretched = float(clebsch_gordan(j, j, 4, 0, j)) / np.sqrt(j + 1)
-        return float(np.sqrt(16 * np.pi / 5) * stretched * self._reduced(2, state, state)) if j else 0.0
+    def _moment(self, multipole: str, state: PgcmState) -> float:
+        """<J J| T_0 |J J> = <J J rank 0|J J> <J||T||J> / sqrt(2J + 1)."""
+        j, rank = state.label.twice, _MULTIPOLES[multipole][0]
+        stretched = float(clebsch_gordan(j, j, 2 * rank, 0, j)) / np.sqrt(j + 1)
+        return float(stretched * self._reduced(multipole, state, state)) if j >= rank else 0.0
 
     def centre_of_mass_energy(self, state: PgcmState) -> float | None:
         """<H_cm> - 3/2 hw = hw <a+ . a> / A, with a the sum of the oscillator lowering operators of all A nucleons."""
@@ -102,7 +123,9 @@ class Observables:
         number, squared = self.between("number", state, state), self.between("number_squared", state, state)
         r2 = self.r_squared(state, state)
         return Expectations(
-            q_spectroscopic=self.quadrupole_moment(state) if self.good_spin else None,
+            q_spectroscopic=float(np.sqrt(16 * np.pi / 5) * self._moment("E2", state)) if self.good_spin else None,
+            magnetic_moment=float(np.sqrt(4 * np.pi / 3) * self._moment("M1", state)) if self.good_spin else None,
+            k_content=self.k_content(state) if self.good_spin else None,
             radius_proton=float(np.sqrt(r2[0] / h.numbers[0])) if h.no_core and h.numbers[0] else None,
             radius_matter=float(np.sqrt(r2.sum() / h.nucleus.mass)) if h.no_core else None,
             r2_active=tuple(r2.tolist()),
@@ -117,7 +140,7 @@ class Observables:
     def transitions(self, states: list[PgcmState]) -> tuple[TransitionRecord, ...]:
         """Downwards, in the order of the PGCM energies.
 
-        B(E rank) = <f||Q||i>^2 / (2Ji + 1). For E0, b = <f| sum of charge x r^2 |i>^2 and rho2 = b / R0^4.
+        B = <f||T||i>^2 / (2Ji + 1). For E0, b = <f| sum of charge x r^2 |i>^2 and rho2 = b / R0^4.
         """
         found = []
         for final, initial in (
@@ -129,8 +152,10 @@ class Observables:
                 strength = float(np.array(self.charges) @ self.r_squared(final, initial)) ** 2
                 rho2 = strength / self.hamiltonian.nucleus.radius**4
                 found.append(line(multipole="E0", b=strength, unit="e^2 fm^4", rho2=rho2))
-            for rank in RANKS:
-                if abs(ji - jf) <= rank <= ji + jf and initial.label.parity * final.label.parity == (-1) ** rank:
-                    strength = self._reduced(rank, final, initial) ** 2 / (2 * ji + 1)
-                    found.append(line(multipole=f"E{rank}", b=strength, unit=f"e^2 fm^{2 * rank}"))
+            for name, (rank, parity) in _MULTIPOLES.items():
+                if abs(ji - jf) <= rank <= ji + jf and initial.label.parity * final.label.parity == parity:
+                    strength = self._reduced(name, final, initial) ** 2 / (2 * ji + 1)
+                    found.append(
+                        line(multipole=name, b=strength, unit="mu_N^2" if name == "M1" else f"e^2 fm^{2 * rank}")
+                    )
         return tuple(found)

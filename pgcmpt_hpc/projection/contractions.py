@@ -5,7 +5,8 @@ ket's b+ have the contractions G = [[<b b>, <b b+>], [-<b b+>^T, <b+ b+>]], whic
 
     D = [[up, -O vq], [-O^T vp, uq]]        A = [[vp, O uq], [-O^T up, -vq]].
 
-Both commute with the simplex. In one of its two sectors the overlap is det D, with no sign to fix.
+The overlap is a root of det D. For time-even vacua and a real r, both matrices commute with the simplex, and the
+determinant in one of its two sectors is that root. Otherwise it is a Pfaffian.
 
 Where D is nearly singular it becomes D + eps A Gamma, with Gamma on its null space. That puts the exponential of
 a quadratic form between bra and ket. Every kernel is then a polynomial in eps, and its mean over a circle is its exact
@@ -15,16 +16,16 @@ The paper's appendices "Transition Bogoliubov transformation" and "Similarity tr
 matrices over all orbits.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..basis.orbits import Space
 from ..common.arrays import Array
-from .active import Active
+from ..meanfield.symmetry import simplex
+from .active import Active, sector
 from .dual import Dual
+from .pfaffian import antisymmetric, pfaffian, product_overlaps
 
 _RADIUS = 0.7
 _CUTS = np.linspace(0.04, 0.08, 9)
@@ -33,8 +34,9 @@ Gauge = list[tuple[float, complex]]  # angles and weights
 
 @dataclass(frozen=True, eq=False)
 class Contractions:
-    """Stacks over points, which are gauge angles and points of a circle. A kernel is Re sum of weight x Wick terms.
+    """Stacks over points, which are gauge angles and points of a circle. A kernel is the sum of weight x Wick terms.
 
+    If the rotation is `real`, so is the kernel: a point then stands for its conjugate too, and the real part counts.
     With <X> = <bra| X |ket>, R the rotation in space and gauge, b the bra's operators and b+ the ket's:
     z[k, l] = <b_l b_k R> / <R>, C[k, l] = <b_k R b+_l> / <R> and B[k, l] = <R b+_k b+_l> / <R>, each [point, k, l].
     `weight` is <R> times the weight of the point in the projector, and `phase` is exp(i phi); both are [point].
@@ -45,20 +47,7 @@ class Contractions:
     z: Dual
     c: Dual
     b: Dual
-
-
-@lru_cache(maxsize=64)
-def rotation(space: Space, beta: float) -> Array:
-    """r = exp(-i beta jy) on the one-body states, (n, n) and real."""
-    return space.rotation(beta)
-
-
-def _sector(matrix: Array, first: int) -> Array:
-    """M11 + i M12 in the halves of the simplex, for a matrix over `first` indices of the bra and then the ket's."""
-    rest = matrix.shape[-1] - first
-    upper = np.concatenate([np.arange(first // 2), first + np.arange(rest // 2)])
-    lower = upper + np.where(upper < first, first // 2, rest // 2)
-    return np.asarray(matrix[..., upper[:, None], upper] + 1j * matrix[..., upper[:, None], lower])
+    real: bool
 
 
 def _d(bra: Active, ket: Active, o: Array, constant: float = 1.0) -> Array:
@@ -69,51 +58,95 @@ def _a(bra: Active, ket: Active, o: Array, constant: float = 1.0) -> Array:
     return np.block([[constant * bra.v, o @ ket.u], [-o.T @ bra.u, -constant * ket.v]])
 
 
-def overlap(bra: Active, ket: Active, turn: Array) -> float:
+@dataclass(frozen=True, eq=False)
+class _Deformation:
+    """Gamma = N core N^T."""
+
+    axes: Array
+    core: Array
+
+    @property
+    def gamma(self) -> Array:
+        return np.asarray(self.axes @ self.core @ self.axes.T)
+
+
+def _halves(bra: Active, ket: Active, o: Array) -> bool:
+    """Whether D commutes with the simplex."""
+    return bra.symmetry.mirror and ket.symmetry.mirror and not np.iscomplexobj(o)
+
+
+def _pfaffians(bra: Active, ket: Active, o: Array, bent: _Deformation | None = None, eps: Array | None = None) -> Array:
+    """The overlaps for a stack of O. The exponential of a deformation borders the Pfaffian with its operators."""
+    (p, p_sign), (q, q_sign) = bra.product, ket.product
+    if bent is None or eps is None:
+        return p_sign * q_sign * product_overlaps(p, q, o, np.zeros((len(o), len(p) + len(q), 0)), np.zeros((0, 0)))
+    a, inverse = _a(bra, ket, o[0]), np.linalg.inv(bent.core) / eps[:, None, None]
+    border = block_diag(p.operators, q.operators).T @ a @ bent.axes
+    bare = antisymmetric(bra.u.T @ bra.v, bra.u.T @ o[0] @ ket.u, ket.v.T @ ket.u)
+    found = product_overlaps(p, q, o, np.array([border] * len(o)), bent.axes.T @ bare @ bent.axes + inverse)
+    return np.asarray(p_sign * q_sign * found / pfaffian(inverse))
+
+
+def overlap(bra: Active, ket: Active, turn: Array) -> complex:
     """<bra| R |ket> for a rotation in space alone."""
-    d = _d(bra, ket, bra.orbitals.T @ turn @ ket.orbitals)
-    return bra.sign * ket.sign * float(np.linalg.det(_sector(d, len(bra))).real)
+    o = bra.orbitals.T @ turn @ ket.orbitals
+    if _halves(bra, ket, o):
+        return bra.sign * ket.sign * float(np.linalg.det(sector(_d(bra, ket, o), len(bra))).real)
+    return complex(_pfaffians(bra, ket, o[None])[0])
 
 
 def keeps_parity(bra: Active, ket: Active, conserving: bool) -> bool:
-    """Whether every point does. Two determinants with different numbers of odd nucleons need a Gamma that breaks it."""
-    return bra.parity and ket.parity and not (conserving and bra.odd.sum() != ket.odd.sum())
+    """Whether every point does. Gamma must break it between vacua of opposite parity.
+
+    So it must between two determinants with different numbers of odd nucleons.
+    """
+    alike = bra.odd.sum() == ket.odd.sum() if conserving else bra.part.negative == ket.part.negative
+    return bra.symmetry.parity and ket.symmetry.parity and bool(alike)
 
 
-def _deformation(d: Array, bra: Active, ket: Active, conserving: bool) -> Array | None:
-    """Gamma, or None where dividing by D loses less than 1e-10. It keeps each symmetry that the kernels rely on."""
+def _deformation(d: Array, a: Array, bra: Active, ket: Active, conserving: bool, halves: bool) -> _Deformation | None:
+    """None where dividing by D loses less than 1e-10. Gamma keeps each symmetry that the kernels rely on."""
     if not len(d):
         return None
-    sector = np.linalg.svd(_sector(d, len(bra)), compute_uv=False)
+    values = np.linalg.svd(sector(d, len(bra)) if halves else d, compute_uv=False)
     # A kernel has at most four contractions and one derivative, each of size 1 / sigma.
-    if sector[-1] > 1e-3 and sector.prod() < 1e6 * sector[-1] ** 5:
+    if values[-1] > 1e-3 and values.prod() ** (1 if halves else 0.5) < 1e6 * values[-1] ** 5:
         return None
+    if not halves:  # with orthogonal rows in (D, A), the singular values come in pairs like those of G
+        d = np.linalg.solve(np.linalg.cholesky((d @ d.conj().T + a @ a.conj().T) / 2), d)
     _, values, right = np.linalg.svd(d)
     cut = _CUTS[np.argmax(abs(values[:, None] - _CUTS).min(axis=0))]
     if values[-1] > cut:
         return None
     null, side = right[values < cut].conj().T, np.arange(len(d)) >= len(bra)
     odd = np.concatenate([bra.odd, ket.odd]) * keeps_parity(bra, ket, conserving)
-    simplex = block_diag(*(np.kron([[0, -1], [1, 0]], np.eye(len(part) // 2)) for part in (bra, ket)))
     trial = (
         np.random.default_rng(0).normal(size=d.shape)
         * (odd[:, None] == odd)
         * ((side[:, None] != side) | (not conserving))
     )
     trial = trial - trial.T
-    left, _, back = np.linalg.svd(null.T @ (trial + simplex @ trial @ simplex.T) @ null)
-    return np.asarray(null.conj() @ left @ back @ null.conj().T)
+    if halves:
+        s = block_diag(*(simplex(len(part) // 2) for part in (bra, ket)))
+        trial = trial + s @ trial @ s.T
+    left, _, back = np.linalg.svd(null.T @ trial @ null)
+    return _Deformation(null.conj(), left @ back)
 
 
-def _circle(gamma: Array | None) -> list[tuple[complex, float]]:
+def _circle(bent: _Deformation) -> tuple[Array, Array]:
     """Values of eps and their weights: one more than the degree, rank(Gamma) / 2. Conjugate points are merged."""
-    if gamma is None:
-        return [(0.0, 1.0)]
-    count = round(float(np.sum(abs(gamma) ** 2)) / 2) + 1
+    count = len(bent.core) // 2 + 1
     points = _RADIUS * np.exp(1j * np.pi * (2 * np.arange(count) + 1) / count)
-    if np.iscomplexobj(gamma):
-        return [(eps, 1 / count) for eps in points]
-    return [(eps, 2 / count) for eps in points[: count // 2]] + [(-_RADIUS, 1 / count)] * (count % 2)
+    if np.iscomplexobj(bent.core):
+        return points, np.full(count, 1 / count)
+    merged = [(eps, 2 / count) for eps in points[: count // 2]] + [(-_RADIUS, 1 / count)] * (count % 2)
+    return np.array([eps for eps, _ in merged]), np.array([share for _, share in merged])
+
+
+def _with_conjugates(gauge: Gauge) -> Gauge:
+    inner = [(phi, weight / 2) for phi, weight in gauge if 0 < phi < np.pi / 2 - 1e-9]
+    ends = [(phi, weight) for phi, weight in gauge if not 0 < phi < np.pi / 2 - 1e-9]
+    return ends + inner + [(-phi, np.conj(weight)) for phi, weight in inner]
 
 
 def contractions(bra: Active, ket: Active, o: Dual, gauge: Gauge, conserving: bool) -> Contractions:
@@ -121,18 +154,26 @@ def contractions(bra: Active, ket: Active, o: Dual, gauge: Gauge, conserving: bo
 
     `conserving` keeps a pair of determinants at good particle number at every point.
     """
-    points, first = [], len(bra)
-    for phi, weight in gauge:
+    first, real, halves = len(bra), not np.iscomplexobj(o.value), _halves(bra, ket, o.value)
+    regular, singular, overlaps = [], [], []
+    for phi, weight in gauge if real else _with_conjugates(gauge):
         x = np.exp(1j * phi) if phi else 1.0
         a = Dual(_a(bra, ket, x * o.value), _a(bra, ket, x * o.slope, 0))
         d = Dual(_d(bra, ket, x * o.value), _d(bra, ket, x * o.slope, 0))
-        gamma = _deformation(d.value, bra, ket, conserving)
-        points += [
-            (weight * share, x, a, d if gamma is None else d + a @ (eps * gamma)) for eps, share in _circle(gamma)
-        ]
-    factors, phases, all_a, all_d = zip(*points, strict=True)
+        if (bent := _deformation(d.value, a.value, bra, ket, conserving, halves)) is None:
+            regular.append((weight, x, a, d))
+            continue
+        (circle, shares), step = _circle(bent), a @ bent.gamma
+        singular += [(weight * share, x, a, d + step * eps) for eps, share in zip(circle, shares, strict=True)]
+        if not halves:
+            overlaps.append(_pfaffians(bra, ket, np.array([x * o.value] * len(circle)), bent, circle))
+    factors, phases, all_a, all_d = zip(*singular, *regular, strict=True)
     a, d = Dual.join(np.array, all_a), Dual.join(np.array, all_d)
-    value = bra.sign * ket.sign * np.array(factors) * np.linalg.det(_sector(d.value, first))
+    if halves:
+        overlaps.append(bra.sign * ket.sign * np.linalg.det(sector(d.value, first)))
+    elif regular:
+        overlaps.append(_pfaffians(bra, ket, np.array([x * o.value for _, x, _, _ in regular])))
+    value = np.array(factors) * np.concatenate(overlaps)
     value = value if np.iscomplexobj(d.value) else value.real
     if o.slope.any():
         inverse = np.linalg.inv(d.value)
@@ -140,7 +181,8 @@ def contractions(bra: Active, ket: Active, o: Dual, gauge: Gauge, conserving: bo
         g, weights = Dual(plain, inverse @ (a.slope - d.slope @ plain)), Dual(value, value * growth)
     else:
         g, weights = Dual.constant(np.linalg.solve(d.value, a.value)), Dual.constant(value)
-    return Contractions(weights, np.array(phases), g[:, :first, :first].T, g[:, :first, first:], g[:, first:, first:])
+    z, c, b = g[:, :first, :first].T, g[:, :first, first:], g[:, first:, first:]
+    return Contractions(weights, np.array(phases), z, c, b, real)
 
 
 def with_externals(bra: Active, ket: Active, found: Contractions, in_bra: bool, in_ket: bool) -> Contractions:
@@ -162,7 +204,7 @@ def with_externals(bra: Active, ket: Active, found: Contractions, in_bra: bool, 
 
     z = joined(found.z, b_d * -1, b_d.T, d_d.T)
     c = joined(found.c, b_f, d_b, (f_b @ vq_t).T * -1)
-    return Contractions(found.weight, found.phase, z, c, joined(found.b, f_b.T * -1, f_b, vp @ b_f))
+    return replace(found, z=z, c=c, b=joined(found.b, f_b.T * -1, f_b, vp @ b_f))
 
 
 def on_quasiparticles(bra: Active, ket: Active, turn: Dual, gauge: Gauge, conserving: bool) -> Contractions:
@@ -173,7 +215,7 @@ def on_quasiparticles(bra: Active, ket: Active, turn: Dual, gauge: Gauge, conser
 
     def spread(own: Active, other: Active, r: Dual) -> Dual:
         """[own actives and the other's, own quasiparticle]."""
-        matrix = Dual.constant(np.zeros((len(own) + len(other), own.space.size)))
+        matrix = Dual.constant(np.zeros((len(own) + len(other), own.space.size), r.value.dtype))
         matrix.value[np.arange(len(own)), own.inside] = 1
         part = other.orbitals.T @ r @ own.external
         matrix.value[len(own) :, own.outside], matrix.slope[len(own) :, own.outside] = part.value, part.slope
@@ -183,7 +225,7 @@ def on_quasiparticles(bra: Active, ket: Active, turn: Dual, gauge: Gauge, conser
     c, direct = left @ found.c @ right, (bra.external.T @ turn @ ket.external)[None] * found.phase[:, None, None]
     c.value[:, bra.outside[:, None], ket.outside] += direct.value
     c.slope[:, bra.outside[:, None], ket.outside] += direct.slope
-    return Contractions(found.weight, found.phase, left @ found.z @ left.T, c, right.T @ found.b @ right)
+    return replace(found, z=left @ found.z @ left.T, c=c, b=right.T @ found.b @ right)
 
 
 def transition_densities(bra: Active, ket: Active, turn: Array, gauge: Gauge) -> tuple[Array, Array, Array, Array]:

@@ -64,6 +64,9 @@ class Dual:
         """The last two axes swapped."""
         return Dual(self.value.swapaxes(-1, -2), self.slope.swapaxes(-1, -2))
 
+    def real_if(self, wanted: bool) -> "Dual":
+        return self.real if wanted else self
+
     @property
     def real(self) -> "Dual":
         return Dual(self.value.real, self.slope.real)

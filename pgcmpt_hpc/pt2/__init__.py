@@ -8,9 +8,9 @@ One product, from a to M a and S a:
 1. `solver.equation.AmplitudeEquation.apply` takes the PGCM state out of a. That is Q.
 2. `space.externals` writes its external nucleons, at most two, in one-body states that all vacua share.
 3. `kernels.matrix_free.MatrixFree.apply` fetches this rank's part of the kets in its group's tasks. A task is a bra p,
-   a ket q and an angle beta.
+   a ket q and a row of turns.
 4. An external nucleon either goes straight into the bra, or `kernels.strips` contracts it with the bra's active orbits.
-   Where both go straight, `kernels.direct` couples them to L and has the sum over beta ready.
+   Where both go straight, `kernels.direct` couples them to L and has the sum over turns ready.
 5. What is left has only small indices. `kernels.unfolding` spreads it into matrices over pairs, and `kernels.wick`
    applies the contractions of `projection.contractions`: B closes pairs of the ket, C carries the other indices to the
    bra, and z opens pairs there. F comes along as a derivative.

@@ -14,6 +14,7 @@ from ..meanfield.constraints import Constraint
 from ..meanfield.energy import fields_of
 from ..meanfield.minimise import fit_multipliers, quasiparticles
 from ..meanfield.vacuum import Vacuum, with_common_parity
+from ..projection.grids import Symmetries
 from .space.first_order import FirstOrderSpace
 from .space.monomials import NONE
 from .space.source import high_part, low_part, pieces
@@ -29,10 +30,10 @@ def second_order(force: Force, vacuum: Vacuum, constraints: list[Constraint]) ->
     multipliers = fit_multipliers(vacuum, fields, constraints)
     vacuum, energies = quasiparticles(vacuum, fields, constraints, multipliers)
     grand = replace(fields, h=[h - multipliers[s] * np.eye(len(h)) for s, h in enumerate(fields.h)])
-    layout, h = FirstOrderSpace([vacuum], (True, True)).layout(0), force.hamiltonian
+    layout, h = FirstOrderSpace.of([vacuum], Symmetries()).layout(0), force.hamiltonian
     every = slice(0, layout.size)
-    terms = chain([low_part(layout, vacuum, grand)], *(high_part(layout, h, vacuum, piece) for piece in pieces(h)))
+    terms = chain([low_part(layout, vacuum, grand)], *(high_part(layout, h, vacuum, piece) for piece in pieces(layout)))
     c = sum(np.bincount(places, values, layout.size) for places, values in terms) * layout.scale(every)
     counts = (abs(c) > 1e-9) & (layout.quasiparticles(every)[0] != NONE)
-    gaps = layout.total(energies, every)[counts]
+    gaps = layout.total([np.tile(e, vacuum[0].symmetry.copies) for e in energies], every)[counts]
     return -float(np.sum(c[counts] ** 2 / gaps)), float(gaps.min(initial=np.inf))

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
+from ..common.nucleus import halved
 from .hamiltonian import ChannelRecord, ThreeBodyRecord
 from .second_order import ShiftRecord
 from .states import SectorRecord, StateRecord, TransitionRecord
@@ -10,12 +11,29 @@ from .summary import Summary
 from .tables import Column, table
 from .vacua import VacuumRecord
 
+
+def _band(vacuum: VacuumRecord) -> str | None:
+    """K and parity, where they are not those of an even-even ground state."""
+    if vacuum.time_even is not False:
+        return None
+    k = "" if vacuum.k is None else halved(round(2 * vacuum.k))
+    return k + {1: "+", -1: "-"}.get(vacuum.total_parity or 0, "") or None
+
+
+def _k_content(state: StateRecord) -> str | None:
+    shares = state.observables.k_content or {}
+    shown = ", ".join(f"{k}: {share:.1%}" for k, share in shares.items() if share > 5e-4)
+    return shown if shares.keys() - {"0"} else None
+
+
 _VACUA: list[Column[VacuumRecord]] = [
     Column("source", "source"),
     Column("energy", "E(HFB) [{}]", ".6f"),
     Column("e_number_projected", "E(N,Z) [{}]", ".6f"),
     Column("q20", "q20 [{}]", ".3f"),
     Column("beta2", "beta2", ".3f"),
+    Column(lambda v: None if v.symmetry in (None, "axial") else v.gamma, "gamma", ".1f"),
+    Column(_band, "K"),
     Column(lambda v: None if v.parity else v.q30, "q30 [fm^3]", ".3f"),
     Column("radius", "radius [{}]", ".3f"),
     Column("pairing_energy", "pairing [{}]", ".3f"),
@@ -32,12 +50,14 @@ _NORMS: list[Column[SectorRecord]] = [
 _OBSERVABLES: list[Column[StateRecord]] = [
     Column("label", "state"),
     Column("q_spectroscopic", "Qs [{}]", ".3f"),
+    Column("magnetic_moment", "mu [{}]", ".4f"),
     Column("radius_proton", "r(point-p) [{}]", ".4f"),
     Column("radius_matter", "r(matter) [{}]", ".4f"),
     Column("e_cm", "E(c.m.) [{}]", ".3f"),
     Column("protons", "Z", ".6f"),
     Column("neutrons", "N", ".6f"),
     Column("j_squared", "<J^2>", ".6f"),
+    Column(_k_content, "K content"),
 ]
 _TRANSITIONS: list[Column[TransitionRecord]] = [
     Column("from", "from"),

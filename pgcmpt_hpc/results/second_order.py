@@ -32,7 +32,7 @@ class Amplitude:
 
 @dataclass(frozen=True, kw_only=True)
 class WorkRecord:
-    tasks: int = result("Pairs of vacua, times angles")
+    tasks: int = result("Pairs of vacua, times rows of turns")
     operations: float = result("Of the large matrix products")
     message_bytes: float = result("The most that a rank receives and sends")
 
@@ -69,6 +69,7 @@ class Correction(ShiftRecord):
     operator: str = result("`assembled` or `matrix-free`")
     solver: str = result("`galerkin`, or the type of another KSP")
     beta_points: int = result("Of the grid of the solve")
+    azimuth_points: int | None = result("Of that grid, if a vacuum is not axial", default=None)
     gauge_points: tuple[int, ...] = result("Of that grid, for protons and neutrons")
     group_size: int = result("The ranks that shared a task")
     work: WorkRecord = result("The counts of one matrix-free product")

@@ -7,19 +7,32 @@ from .second_order import Correction
 
 
 @dataclass(frozen=True, kw_only=True)
+class MemberRecord:
+    vacuum: int = result("Counted from 0")
+    k: float | None = result("Its K, with -K too if all vacua are time-even; `null` if the vacuum brings none")
+
+
+@dataclass(frozen=True, kw_only=True)
 class SectorRecord:
     sector: str = result("J and parity, such as `2+`")
     norm_eigenvalues: tuple[float, ...] = result("Of the norm matrix, falling")
     cut: float = result("Eigenvalues below this were dropped")
     kept: int = result("How many are left")
     energies: tuple[float, ...] = result("Of all its PGCM states", "MeV")
-    projected_norms: tuple[float, ...] = result("Of each vacuum")
-    projected_energies: tuple[float | None, ...] = result("Of each vacuum; `null` where its norm vanishes", "MeV")
+    projected_norms: tuple[float, ...] = result("Of each vacuum, summed over K")
+    projected_energies: tuple[float | None, ...] = result(
+        "The lowest of each vacuum alone; `null` where its norm vanishes", "MeV"
+    )
+    members: tuple[MemberRecord, ...] | None = result(
+        "What the weights run over, unless all vacua are axial and time-even: then it is the vacua", default=None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Expectations:
     q_spectroscopic: float | None = result("The quadrupole moment, with `observables.charges`", "e fm^2", table=True)
+    magnetic_moment: float | None = result("With `observables.g_factors`", "mu_N", default=None, table=True)
+    k_content: dict[str, float] | None = result("The squares of `collective`, summed for each \\|K\\|", default=None)
     radius_proton: float | None = result("Of point protons, from the centre of mass; no-core only", "fm", table=True)
     radius_matter: float | None = result("The same of all nucleons", "fm", table=True)
     r2_active: tuple[float, ...] = result(
@@ -43,20 +56,28 @@ class Expectations:
 
 @dataclass(frozen=True, kw_only=True)
 class StateRecord:
-    label: str = result("Such as `2+1`")
+    label: str = result("Such as `2+1` or `3/2-1`; never `ground`")
     converged: bool = result("False if a check of the PGCM state or of its correction failed")
     e_pgcm: float = result("The PGCM energy", "MeV", table=True)
     window_cost: float | None = result("With `vacua.window`: `e_pgcm` less its value without one", "MeV", default=None)
     e0: float = result("⟨F⟩", "MeV")
     correction: Correction | None = inline(None)
     e_total: float | None = result("`e_pgcm` + `e2`", "MeV", default=None, null=True, table=True)
-    ex_pgcm: float = result("`e_pgcm` above that of 0+1", "MeV", table=True)
+    ex_pgcm: float = result(
+        "`e_pgcm` above that of 0+1; with an odd Z or N, above the lowest of the run", "MeV", table=True
+    )
     ex_total: float | None = result(
-        "`e_total` above that of 0+1, if that is in the list", "MeV", default=None, null=True, table=True
+        "The same for `e_total`; in an even-even nucleus only if 0+1 is in the list",
+        "MeV",
+        default=None,
+        null=True,
+        table=True,
     )
     observables: Expectations = inline()
     projection_error: float = result("The largest miss of ⟨J²⟩, the numbers and their variances")
-    weights: tuple[float, ...] = result("f over the vacua. Each has a positive 0+ overlap with the one most like it")
+    weights: tuple[float, ...] = result(
+        "f over the vacua, or the `members` of its sector. Each vacuum has a positive overlap with the one most like it"
+    )
     collective: tuple[float, ...] = result("N^(1/2) f, with its largest entry positive")
 
 
@@ -64,9 +85,10 @@ class StateRecord:
 class TransitionRecord:
     initial: str = result("The state with the higher PGCM energy", key="from")
     final: str = result("The other", key="to")
-    multipole: str = result("E0, E2 or E3")
+    multipole: str = result("E0, E1, E2, E3 or M1")
     b: float = result(
-        "B(Eλ) of the one-body r^λ Yλμ with `observables.charges`; for E0, \\|⟨f\\|Σ e r²\\|i⟩\\|²",
+        "B(Eλ) of the one-body r^λ Yλμ with `observables.charges`, or for E1 the recoil charges; B(M1); and for E0, "
+        "\\|⟨f\\|Σ e r²\\|i⟩\\|²",
         "as the transition's unit",
     )
     unit: str = result("Of `b`")

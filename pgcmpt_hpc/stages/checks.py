@@ -51,7 +51,7 @@ def of_projection(rule: GridRule, label: Label, values: Expectations) -> tuple[f
     if error <= 1e-4:
         return error, []
     worst = max(misses, key=lambda name: abs(misses[name]))
-    cure = "raise projection.beta_points and projection.gauge_points, or states.norm_cut"
+    cure = "raise projection.beta_points, projection.azimuth_points and projection.gauge_points, or states.norm_cut"
     return error, [Doubt(f"{label}: {worst} is off by {misses[worst]:.1e} after projection; {cure}", not error < 1e-2)]
 
 
@@ -91,7 +91,7 @@ def of_solve(keys: Pt2Keys, label: str, found: Correction) -> list[Doubt]:
         )
     if found.grid_error > keys.tolerance:
         text = f"{label}: E(2) moves by {found.grid_error:.1e} MeV on a finer grid"
-        doubts.append(Doubt(f"{text}; raise projection.beta_points and gauge_points", True))
+        doubts.append(Doubt(f"{text}; raise projection.beta_points, azimuth_points and gauge_points", True))
     if any(item.first_order_norm > _DIVERGENT for item in found.shifts):
         doubts.append(Doubt(f"{label}: a denominator vanishes, so E(2) diverges; use a shift above zero", True))
     if abs(found.e2_lost) > keys.tolerance:

@@ -12,7 +12,8 @@ from ..costs.second_order import basis_bound, expected_steps, resources
 from ..costs.sharing import Plan, make_plan, work_counts
 from ..meanfield.vacuum import to_arrays
 from ..pgcm.observables import PgcmState
-from ..projection.grids import Grid, GridRule, Spread
+from ..projection.grids import Grid, GridRule
+from ..projection.spreads import Spread
 from ..pt2.kernels.assembled import Assembled
 from ..pt2.kernels.matrix_free import MatrixFree
 from ..pt2.kernels.projected import Kernels, ProjectedSpace
@@ -41,6 +42,7 @@ class Corrector:
     rule: GridRule
     spreads: list[Spread]
     state: PgcmState
+    norms: Array  # of its members
     key: str  # of all that the kernels and the right-hand side depend on, but the grid
 
     def _projected(self, grid: Grid) -> tuple[ProjectedSpace, Plan]:
@@ -67,8 +69,8 @@ class Corrector:
 
         def assembled(kept: Array) -> Kernels:
             # <F> of one vacuum is near E0, which keeps the stored entries small.
-            near_e0 = 2 * sum(
-                float(np.vdot(f, p.rho)) for f, p in zip(basis.fock.fock, basis.space.vacua[0], strict=True)
+            near_e0 = sum(
+                float(np.vdot(f, p.whole[0])) for f, p in zip(basis.fock.fock, basis.space.vacua[0], strict=True)
             )
             return stack.enter_context(closing(Assembled(projected, near_e0, kept)))
 
@@ -97,18 +99,13 @@ class Corrector:
         if tasks := boost_tasks(projected.space, projected.grid):
             plan = team.on_root(lambda: make_plan(projected.space, projected.grid, team.size, tasks=tasks))
             boost = stack.enter_context(closing(SpinBoost(projected, plan.share(team.rank))))
-        return stack.enter_context(closing(Blocks(projected, equation.gaps, equation.e0, boost)))
+        return stack.enter_context(closing(Blocks(projected, equation.gaps, equation.e0, self.norms, boost)))
 
     def _grid_error(self, grid: Grid, equation: AmplitudeEquation, solution: Solution, energy: float) -> float:
         """How much E(2) of these amplitudes moves on a finer grid."""
         if not (grid.symmetries.spin or any(grid.symmetries.numbers)):
             return 0.0
-        auto = replace(self.rule, beta_points=None, gauge_points=None).for_excitations(
-            self.spreads, self.state.label.spin
-        )
-        p, n = (max(given + 2, least) | 1 for given, least in zip(grid.gauge_points, auto.gauge_points, strict=True))
-        finer = replace(grid, beta_points=max(grid.beta_points + 4, auto.beta_points), gauge_points=(p, n))
-        projected, plan = self._projected(finer)
+        projected, plan = self._projected(self.rule.finer(grid, self.spreads, self.state.label.spin))
         with closing(MatrixFree(projected, plan.share(projected.team.rank))) as kernels:
             return abs(equation.hylleraas(solution.amplitudes, kernels) - energy)
 
@@ -166,7 +163,10 @@ class Corrector:
                 projected, plan = self._projected(grid)
                 equation, full, operator = self._equation(projected, plan, stack, steps)
                 dimension = equation.distribution.size
-                job.progress.note(f"{dimension:,} amplitudes, {operator} operator, {grid.beta_points} beta points")
+                around = f", {grid.azimuth_points} around z" * bool(grid.azimuth_points)
+                job.progress.note(
+                    f"{dimension:,} amplitudes, {operator} operator, {grid.beta_points} beta points{around}"
+                )
                 preconditioner = self._preconditioner(projected, equation, stack)
                 subspace = Subspace(
                     equation, preconditioner, keys.shift, most=basis_bound(job.config.run.max_basis, dimension)
@@ -206,6 +206,7 @@ class Corrector:
                     operator=operator,
                     solver=solver,
                     beta_points=grid.beta_points,
+                    azimuth_points=grid.azimuth_points or None,
                     gauge_points=grid.gauge_points,
                     group_size=plan.group_size,
                     work=work_counts(space, plan),

@@ -13,6 +13,7 @@ from ..meanfield.energy import fields_of
 from ..meanfield.vacuum import Bogoliubov, Vacuum, from_arrays, to_arrays
 from ..parallel.vectors import Distribution, add_terms
 from ..pgcm.observables import PgcmState
+from ..projection.grids import Symmetries
 from ..pt2.kernels.projected import FockBasis
 from ..pt2.solver.equation import AmplitudeEquation
 from ..pt2.space.first_order import Amplitudes, FirstOrderSpace
@@ -26,7 +27,7 @@ class Basis:
     """The excitations, in the quasiparticles that make the 11 part of F diagonal. States with one F share it.
 
     The arrays are a rank's part of [amplitude]: `gaps` is the sum of
-    the quasiparticle energies of I, `vacuum_of` is q, and `h_on_vacua` is c^I(q) = <Phi^I(q)| H |Phi(q)>.
+    the quasiparticle energies of I, `vacuum_of` is the member q, and `h_on_vacua` is c^I(q) = <Phi^I(q)| H |Phi(q)>.
     """
 
     fock: FockBasis
@@ -57,8 +58,16 @@ def _less_fermi_energy(fock: Array, number: int, projected: bool) -> Array:
 
     It is the mean of the last filled and the first empty eigenvalue of f, and is taken off only if `projected`.
     """
-    levels = np.linalg.eigvalsh(fock)[max(number // 2 - 1, 0) : number // 2 + 1]
+    levels = np.linalg.eigvalsh(fock)[max(number - 1, 0) : number + 1]
     return np.asarray(fock - np.eye(len(fock)) * (levels.mean() if projected and len(levels) else 0))
+
+
+def _diagonal(part: Bogoliubov, fock: Array) -> Bogoliubov:
+    return part.diagonalising(part.frame.reduce(fock))[0]
+
+
+def _gaps(part: Bogoliubov, fock: Array) -> Array:
+    return np.tile(np.diag(part.part_11(part.frame.reduce(fock))), part.symmetry.copies)
 
 
 def _h_on_vacua(force: Force, amplitudes: Amplitudes) -> Array:
@@ -67,8 +76,8 @@ def _h_on_vacua(force: Force, amplitudes: Amplitudes) -> Array:
     The pieces go in rounds, the dearest first, so that a rank holds the terms of one at a time.
     """
     team, space, h = amplitudes.team, amplitudes.space, force.hamiltonian
-    wanted = [piece for piece in sorted(pieces(h), key=lambda piece: piece[::-1]) if piece[1] <= space.largest_k]
-    tasks = [(q, piece) for piece in (*wanted, None) for q in range(len(space.vacua))]
+    wanted = [[*pieces(space.layout(q)), None] for q in range(len(space.vacua))]
+    tasks = [(q, own[k]) for k in range(max(map(len, wanted))) for q, own in enumerate(wanted) if k < len(own)]
     total = np.zeros(amplitudes.distribution.local)
     for first in range(0, len(tasks), team.size):
         terms = {}
@@ -87,32 +96,38 @@ def _h_on_vacua(force: Force, amplitudes: Amplitudes) -> Array:
 
 
 def build_basis(
-    job: Job, force: Force, vacua: list[Vacuum], fock: list[Array], projected: tuple[bool, bool], key: str
+    job: Job,
+    force: Force,
+    vacua: list[Vacuum],
+    counts: tuple[int, ...],
+    fock: list[Array],
+    projected: Symmetries,
+    key: str,
 ) -> Basis:
     """The quasiparticle energies are the eigenvalues of u^T f u - v^T f v, with f less its Fermi energy."""
     h = force.hamiltonian
-    shifted = [_less_fermi_energy(fock[s], h.numbers[s], projected[s]) for s in (0, 1)]
+    shifted = [_less_fermi_energy(fock[s], h.numbers[s], projected.numbers[s]) for s in (0, 1)]
     # Degenerate quasiparticles could come out differently on another machine, and stored amplitudes refer to them.
     keys = [f"{key}-{q}" for q in range(len(vacua))]
 
     def compute(_: list[str]) -> Iterator[dict[str, Vacuum]]:
-        turned = job.team.on_root(
-            lambda: [(p.diagonalising(shifted[0])[0], n.diagonalising(shifted[1])[0]) for p, n in vacua]
-        )
+        turned = job.team.on_root(lambda: [(_diagonal(p, shifted[0]), _diagonal(n, shifted[1])) for p, n in vacua])
         yield dict(zip(keys, turned, strict=True))
 
     stored = Reuse("quasiparticles", to_arrays, partial(from_arrays, h.spaces))
     found = list(stored.get(job, keys, compute).values())
     amplitudes = Amplitudes(
         job.team,
-        job.team.on_root(lambda: FirstOrderSpace.of(found, projected, bool(job.config.vacua.window)).with_orbits()),
+        job.team.on_root(
+            lambda: FirstOrderSpace.of(found, projected, bool(job.config.vacua.window), counts).with_orbits()
+        ),
     )
 
     def each(values: Callable[[Bogoliubov, Array], Array]) -> Array:
         with job.team.together():
             return amplitudes.each(lambda q: list(map(values, amplitudes.space.vacua[q], shifted)))
 
-    gaps, ranks = each(lambda part, f: np.diag(part.part_11(f))), each(lambda _, f: np.ones(len(f), np.int8))
+    gaps, ranks = each(_gaps), each(lambda _, f: np.ones(len(f), np.int8))
     pieces_here = list(amplitudes.distribution.pieces())
     vacuum_of = np.repeat([q for q, _, _ in pieces_here], [local.stop - local.start for _, _, local in pieces_here])
     return Basis(

@@ -6,25 +6,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import fingerprint
+from ..common.nucleus import LOWEST, Label, halved
 from ..config.schema import Config
 from ..config.validate import refuse
 from ..costs.model import Model
 from ..costs.tasks import kernel_cost
-from ..inputs.vacua import grid_rule
+from ..inputs.vacua import grid_rule, highest_spin
 from ..interaction.multipoles import Force
-from ..meanfield.vacuum import Vacuum, vacuum_key
+from ..meanfield.vacuum import QuantumNumbers, Vacuum, vacuum_key
 from ..parallel.shares import deal
 from ..pgcm.kernels import Kernels, kernels_at
 from ..pgcm.matrices import PairKernels, ProjectedVacua
-from ..projection.grids import Grid, GridRule, Spread
+from ..projection.angles import Angles
+from ..projection.grids import Grid, GridRule
+from ..projection.spreads import Spread
+from ..storage.checkpoints import Entry
 from .job import Job
 from .reuse import Reuse
 from .vacua import Vacua
 
 _BATCH = 1e9  # cost of a rank's work between checkpoints, which is about half a minute
+_CONTENT = 2  # the revision of what a kernel holds
 
 
-_STORED: Reuse[Kernels] = Reuse("kernels", dict, dict)
+def _pack(kernels: Kernels) -> Entry:
+    """Checkpoints hold real numbers."""
+    imaginary = {f"Im {name}": values.imag for name, values in kernels.items() if np.iscomplexobj(values)}
+    return {name: values.real for name, values in kernels.items()} | imaginary
+
+
+def _unpack(entry: Entry) -> Kernels:
+    names = [name for name in entry if not name.startswith("Im ")]
+    return {name: entry[name] + 1j * entry[f"Im {name}"] if f"Im {name}" in entry else entry[name] for name in names}
+
+
+_STORED = Reuse("kernels", _pack, _unpack)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +51,27 @@ class Projection:
     kernels: ProjectedVacua
 
 
-def _check_parities(config: Config, rule: GridRule) -> None:
-    for label in config.labels:
-        if label.parity < 0 and rule.parity_conserved:
-            refuse(
-                config.origin,
-                "states.list",
-                f"the vacua cannot make {label}: all of them conserve parity; add one with q30",
-            )
-        if label.parity < 0 and not (rule.symmetries.spin or rule.symmetries.parity):
+def _why_not(label: Label, numbers: list[QuantumNumbers], mirror: bool) -> str:
+    """Why no vacuum has a part with this J and parity."""
+    if not (right := [item for item in numbers if item.parity != -label.parity]):
+        cure = "add one with q30" if mirror else "add one of the other parity with vacua.blocked"
+        return f"all of them conserve parity; {cure}"
+    if mirror:
+        return "axial time-even vacua give only 0+, 1-, 2+, 3-, ..., and triaxial ones no 0- or 1+"
+    least = min(abs(item.k) for item in right)
+    return f"the least K of that parity is {halved(least)}, and J cannot be lower; name a lower one in vacua.blocked"
+
+
+def _check_states(config: Config, rule: GridRule, grid: Grid, numbers: list[QuantumNumbers]) -> None:
+    on = rule.symmetries
+    if on.spin and not (on.parity or rule.mirror or rule.parity_conserved):
+        cause = "vacua that break both parity and time reversal need it, or their states of good J have no label"
+        refuse(config.origin, "projection.parity", cause)
+    for label in (label for label in config.labels if label != LOWEST):
+        if not any(grid.components(item, label.sector).size for item in numbers):
+            cause = _why_not(label, numbers, rule.mirror)
+            refuse(config.origin, "states.list", f"the vacua cannot make {label}: {cause}")
+        if label.parity < 0 and not (on.spin or on.parity):
             refuse(config.origin, "states.list", f"{label} needs projection on parity")
 
 
@@ -52,13 +80,14 @@ class _Pair:
     bra: int
     ket: int
     grid: Grid
+    angles: Angles
     key: str
-    cost: float  # of one beta
+    cost: float  # of one turn
 
 
 def _compute(job: Job, force: Force, vacua: list[Vacuum], batch: list[_Pair]) -> dict[str, Kernels]:
     team = job.team
-    tasks = [(pair, float(beta)) for pair in batch for beta in pair.grid.betas]
+    tasks = [(pair, turn) for pair in batch for turn in pair.angles.turns]
     owner = deal(np.array([pair.cost for pair, _ in tasks]), [pair.cost for pair, _ in tasks], team.size)
     done = team.map(lambda t: kernels_at(force, vacua[t[0].bra], vacua[t[0].ket], t[0].grid, t[1]), tasks, owner)
     rows: dict[str, list[Kernels]] = {}
@@ -67,18 +96,19 @@ def _compute(job: Job, force: Force, vacua: list[Vacuum], batch: list[_Pair]) ->
     return {key: {name: np.array([row[name] for row in found]) for name in found[0]} for key, found in rows.items()}
 
 
-def _kernels(job: Job, force: Force, vacua: list[Vacuum], rule: GridRule, spreads: list[Spread]) -> ProjectedVacua:
+def _kernels(job: Job, force: Force, vacua: list[Vacuum], rule: GridRule, spreads: list[Spread]) -> list[PairKernels]:
     """Each pair has its own grid and key, so that another vacuum leaves the stored pairs valid."""
-    names, spin, pairs = [vacuum_key(vacuum) for vacuum in vacua], max(label.spin for label in job.config.labels), []
+    names, spin, pairs = [vacuum_key(vacuum) for vacuum in vacua], highest_spin(job.config, vacua), []
     for p, q in zip(*np.triu_indices(len(vacua)), strict=True):
         bra, ket = sorted((int(p), int(q)), key=names.__getitem__)
         grid = rule.for_vacua([spreads[bra], spreads[ket]], spin)
-        key = fingerprint(force.hamiltonian.key, names[bra], names[ket], grid)
-        pairs.append(_Pair(bra, ket, grid, key, kernel_cost(vacua[bra], vacua[ket], grid)))
+        key = fingerprint(force.hamiltonian.key, names[bra], names[ket], grid, _CONTENT)
+        angles = grid.angles(vacua[bra][0].symmetry.period, vacua[ket][0].symmetry.period)
+        pairs.append(_Pair(bra, ket, grid, angles, key, kernel_cost(vacua[bra], vacua[ket], grid)))
     by_key = {pair.key: pair for pair in pairs}
 
     def compute(missing: list[str]) -> Iterator[dict[str, Kernels]]:
-        done = np.cumsum([by_key[key].cost * len(by_key[key].grid.betas) for key in missing])
+        done = np.cumsum([by_key[key].cost * len(by_key[key].angles) for key in missing])
         batches = done // (_BATCH * job.team.size)
         for number in np.unique(batches):
             places = np.flatnonzero(batches == number)
@@ -88,13 +118,15 @@ def _kernels(job: Job, force: Force, vacua: list[Vacuum], rule: GridRule, spread
             job.stop_if_asked()
 
     found = _STORED.get(job, list(by_key), compute, "the kernels of {} pairs are taken from checkpoints")
-    return ProjectedVacua(len(vacua), [PairKernels(pair.bra, pair.ket, pair.grid, found[pair.key]) for pair in pairs])
+    return [PairKernels(pair.bra, pair.ket, pair.angles, found[pair.key]) for pair in pairs]
 
 
 def project(job: Job, vacua: Vacua) -> Projection:
     rule = grid_rule(job.config, vacua.force.hamiltonian.numbers, vacua.distinct)
     with job.stage("PGCM kernels"):
         spreads = job.team.map(lambda vacuum: Spread.of(vacuum, rule.numbers), vacua.distinct)
+        numbers, grid = list(map(QuantumNumbers.of, vacua.distinct)), rule.for_vacua(spreads, 0)
+        _check_states(job.config, rule, grid, numbers)
         job.check_fit(Model(job.config, vacua.distinct, rule, spreads))
-        _check_parities(job.config, rule)
-        return Projection(vacua, rule, spreads, _kernels(job, vacua.force, vacua.distinct, rule, spreads))
+        pairs = _kernels(job, vacua.force, vacua.distinct, rule, spreads)
+        return Projection(vacua, rule, spreads, ProjectedVacua(numbers, grid, pairs))

@@ -6,15 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from ..common.arrays import Array
+from ..meanfield.images import time_reversed
 from ..meanfield.vacuum import Vacuum, distance
+from ..projection.grids import Symmetries
 
 _SAME = 3e-4  # a distance whose square is near the default cut of the norm matrix
 
 
-def _gauge_images(vacuum: Vacuum, projected: tuple[bool, bool]) -> list[Vacuum]:
-    """Projection on a number makes the sign of that species' kappa a mere phase."""
-    p, n = ([part] + [replace(part, v=-part.v)] * on for part, on in zip(vacuum, projected, strict=True))
-    return [(first, second) for first in p for second in n]
+def _gauge_images(vacuum: Vacuum, projected: Symmetries) -> list[Vacuum]:
+    """Projection on a number makes the sign of that species' kappa a mere phase, and that on J a time reversal."""
+    p, n = ([part] + [replace(part, v=-part.v)] * on for part, on in zip(vacuum, projected.numbers, strict=True))
+    images = [(first, second) for first in p for second in n]
+    return images + list(map(time_reversed, images)) * (projected.spin and vacuum[0].parity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,7 @@ class Repeats:
     original: list[int]  # of each vacuum: the first that is the same state
 
     @classmethod
-    def among(cls, vacua: list[Vacuum], energies: list[float], projected: tuple[bool, bool]) -> "Repeats":
+    def among(cls, vacua: list[Vacuum], energies: list[float], projected: Symmetries) -> "Repeats":
         original: list[int] = []
         for q, vacuum in enumerate(vacua):
             alike = [p for p in sorted(set(original)) if abs(energies[p] - energies[q]) < 0.01]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.arrays import fingerprint
-from ..common.nucleus import GROUND_STATE, Label
+from ..common.nucleus import Label
 from ..meanfield.vacuum import vacuum_key
 from ..results.doubts import survives
 from ..results.fields import from_json, to_json
@@ -43,17 +43,20 @@ class _States:
             job.config.states.norm_cut,
         )
         self._content += ("windowed",) * bool(job.config.vacua.window)
-        self._bases: dict[Label, Basis] = {}
+        self._bases: dict[tuple[Label, tuple[int, ...]], Basis] = {}
 
     def _basis(self, reference: Reference) -> Basis:
-        """States with one F share it; only the last is kept, for memory."""
-        vacua, numbers, source = self.projection.vacua, self.projection.rule.symmetries.numbers, reference.fock_from
-        if source not in self._bases:
+        """States with one F and the same members share it; only the last is kept, for memory."""
+        vacua, on, source = self.projection.vacua, self.projection.rule.symmetries, reference.fock_from
+        counts = self.projection.kernels.members(reference.state.label.sector).counts
+        if (source, counts) not in self._bases:
             self._bases.clear()
             with self.job.stage("PT2 set-up", reference.record.label):
                 key = fingerprint(self._content, source)
-                self._bases[source] = build_basis(self.job, vacua.force, vacua.distinct, reference.fock, numbers, key)
-        return self._bases[source]
+                self._bases[source, counts] = build_basis(
+                    self.job, vacua.force, vacua.distinct, counts, reference.fock, on, key
+                )
+        return self._bases[source, counts]
 
     def correction(self, reference: Reference) -> Correction:
         job, projection, state = self.job, self.projection, reference.state
@@ -62,7 +65,8 @@ class _States:
 
         def compute(_: list[str]) -> Iterator[dict[str, Correction]]:
             basis = self._basis(reference)
-            found, vectors = Corrector(job, basis, projection.rule, projection.spreads, state, state_key).run()
+            norms = np.diag(projection.kernels.matrix("norm", state.label.sector))
+            found, vectors = Corrector(job, basis, projection.rule, projection.spreads, state, norms, state_key).run()
             yield {key: found}
             if found.converged:
                 drop_solve(job, vectors)
@@ -92,5 +96,5 @@ def correct(job: Job, projection: Projection, spectrum: Spectrum) -> tuple[State
         found, totals[record.label] = replace(found, intruder_warning=bool(intruders)), record.e_pgcm + found.e2
         converged = record.converged and survives(doubts)
         records.append(replace(record, correction=found, e_total=totals[record.label], converged=converged))
-    ground = totals.get(str(GROUND_STATE))
+    ground = totals.get(str(spectrum.zero)) if spectrum.zero else min(totals.values())
     return tuple(replace(r, ex_total=None if ground is None else totals[r.label] - ground) for r in records)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..basis.orbits import doubled
 from ..common.arrays import Array, fingerprint
-from ..common.nucleus import GROUND_STATE, SPECIES
+from ..common.nucleus import GROUND_STATE, LOWEST, SPECIES, Label
+from ..config.schema import Config
 from ..inputs.three_body import Reducer, Sum, ThreeBody
 from ..inputs.vacua import vacua_content
 from ..interaction.model import Hamiltonian
@@ -57,13 +57,23 @@ class _StoredReducer(Reducer):
         return _STORED.get(job, [key], compute, "a sum over the three-body file is taken from a checkpoint")[key]
 
 
+def _candidates(config: Config) -> tuple[Label, ...]:
+    """For the lowest state. In an odd nucleus the listed ones also decide which vacua are sought."""
+    return (GROUND_STATE,) if config.nucleus.even_even else config.labels or (LOWEST,)
+
+
 def _lowest_state(job: Job, h: Hamiltonian) -> tuple[float, Density]:
     """The PGCM energy, and the spherical part of the density that F uses."""
     trial = job.trial(
-        replace(job.config, labels=(GROUND_STATE,), pt2=replace(job.config.pt2, enabled=False, single_reference=False))
+        replace(
+            job.config,
+            labels=_candidates(job.config),
+            pt2=replace(job.config.pt2, enabled=False, single_reference=False),
+        )
     )
-    (found,) = mix_vacua(trial, project(trial, find_vacua(trial, build_force(trial, h)))).references
-    p, n = (space.scalar_part(doubled(rho)) for space, rho in zip(h.spaces, found.density, strict=True))
+    spectrum = mix_vacua(trial, project(trial, find_vacua(trial, build_force(trial, h))))
+    found = min(spectrum.references, key=lambda item: item.state.energy)
+    p, n = (space.scalar_part(rho) for space, rho in zip(h.spaces, found.density, strict=True))
     return found.state.energy, (p, n)
 
 
@@ -71,7 +81,8 @@ def _pgcm_density(job: Job, reducer: Reducer, rho: Density) -> tuple[Density, ob
     """From the density `rho`: the last one, its recipe, and the PGCM energy of each step."""
     config, energies = job.config, []
     recipe: object = "spherical-hf"
-    shaping = job.team.on_root(lambda: fingerprint(vacua_content(config), config.projection, config.states.norm_cut))
+    more = [config.states.norm_cut, *_candidates(config) * (not config.nucleus.even_even)]
+    shaping = job.team.on_root(lambda: fingerprint(vacua_content(config), config.projection, *more))
     for step in range(_ITERATIONS):
         with job.team.scratch():
             with job.stage("Hamiltonian"):

@@ -9,12 +9,16 @@ import numpy as np
 
 from ..common.arrays import Array, fingerprint
 from ..config.validate import refuse
-from ..inputs.vacua import grid_rule, points, read_files
+from ..inputs.vacua import asked_parities, grid_rule, points, read_files
 from ..interaction.multipoles import Force
+from ..meanfield.blocking import Blocking
 from ..meanfield.constraints import Point, beta_unit, constraints_of, moments
-from ..meanfield.energy import fields_of, projected_fields
+from ..meanfield.energy import MeanField, densities
+from ..meanfield.images import axial_if_possible
+from ..meanfield.levels import levels_of
 from ..meanfield.search import vap_points
-from ..meanfield.vacuum import Vacuum, from_arrays, negated, to_arrays, vacuum_key, with_common_parity
+from ..meanfield.symmetry import AXIAL, SIGNATURE
+from ..meanfield.vacuum import QuantumNumbers, Vacuum, from_arrays, negated, to_arrays, vacuum_key, with_common_parity
 from ..meanfield.window import windowed
 from ..pt2.single_reference import second_order
 from ..results.vacua import SingleReference, VacuumRecord
@@ -43,7 +47,7 @@ class Vacua:
     @property
     def order(self) -> Array:
         """The place of each when they are sorted by their moments, which does not depend on the input's order."""
-        marks = [[round(value, 3) for value in (r.energy, r.radius, r.q30, r.q20)] for r in self.records]
+        marks = [[round(value, 3) for value in (r.energy, r.radius, r.q30, r.q20, r.q22 or 0)] for r in self.records]
         return np.argsort(np.lexsort(np.transpose(marks)))
 
     def signed(self, signs: Array) -> "Vacua":
@@ -65,24 +69,34 @@ class _Found:
 
     def record(self, force: Force, vap: bool) -> VacuumRecord:
         h, vacuum, searched = force.hamiltonian, self.vacuum, self.searched
-        fields, values = fields_of(force, vacuum), moments(h, vacuum)
-        densities = [part.rho for part in vacuum], [part.kappa for part in vacuum]
+        mean, numbers = MeanField(force, vacuum[0].symmetry), QuantumNumbers.of(vacuum)
+        fields, values, axial = mean.plain(*densities(vacuum)), moments(h, vacuum), numbers.period == AXIAL
+        shape = complex(values["q20"], np.sqrt(2) * values["q22"]) / beta_unit(h, 2)
+        protons, neutrons = (levels_of(*item) for item in zip(vacuum, fields.h, h.numbers, strict=True))
         return VacuumRecord(
             source=self.source,
             pairing=self.point.pairing,
             energy=fields.energy,
             pairing_energy=fields.pairing_energy,
-            e_number_projected=projected_fields(force, *densities, vap_points(h)).energy if vap else None,
+            e_number_projected=mean.projected(*densities(vacuum), vap_points(h)).energy if vap else None,
             q10=values["q10"],
             q20=values["q20"],
+            q22=values["q22"],
             q30=values["q30"],
-            beta2=values["q20"] / beta_unit(h, 2),
+            beta2=shape.real if axial else abs(shape),
+            gamma=0.0 if axial else float(np.angle(shape, deg=True)),
             beta3=values["q30"] / beta_unit(h, 3),
             radius=float(np.sqrt(values["r2"] / max(sum(h.numbers), 1))),
             protons=vacuum[0].number,
             neutrons=vacuum[1].number,
             paired=tuple(not part.slater for part in vacuum),
             parity=all(part.parity for part in vacuum),
+            symmetry={AXIAL: "axial", SIGNATURE: "signature"}.get(numbers.period, "none"),
+            time_even=mean.symmetry.mirror,
+            k=numbers.k / 2 if axial else None,
+            total_parity=numbers.parity or None,
+            proton_levels=protons,
+            neutron_levels=neutrons,
             converged=searched is None or searched.outcome.best.converged,
             search=searched.record if searched else None,
         )
@@ -90,7 +104,17 @@ class _Found:
 
 def _from_file(path: Path, vacuum: Vacuum) -> _Found:
     parity = all(part.parity for part in vacuum)
-    return _Found(vacuum, Point((("q20", 0.0),) + (("q30", 0.0),) * (not parity), parity=parity), path.name)
+    return _Found(
+        vacuum, Point((("q20", 0.0), ("q22", 0.0)) + (("q30", 0.0),) * (not parity), parity=parity), path.name
+    )
+
+
+def _needed(point: Point, searched: dict[Point, Searched], asked: list[int]) -> bool:
+    """A parity that only `ground` may want counts where it is the lower one."""
+    if not (point.blocking and point.blocking.parity) or point.blocking.parity in asked:
+        return True
+    own, other = (searched[item].outcome.best for item in (point, replace(point, blocking=Blocking(parity=asked[0]))))
+    return own.converged and own.energy < other.energy
 
 
 def _search_and_read(job: Job, force: Force) -> list[_Found]:
@@ -99,10 +123,15 @@ def _search_and_read(job: Job, force: Force) -> list[_Found]:
     wanted = job.team.on_root(lambda: points(config, h))
     given = list(map(_from_file, config.vacua.files, job.team.on_root(lambda: read_files(config, h))))
     searched = search_points(job, force, wanted)
-    for point, item in searched.items():
-        job.warn(*item.doubts(point))
-    found = [_Found(searched[point].outcome.best.vacuum, point, str(point), searched[point]) for point in wanted]
-    at = len(found) - config.vacua.with_minimum
+    wanted = [point for point in wanted if _needed(point, searched, asked_parities(config))]
+    for point in dict.fromkeys(wanted):
+        job.warn(*searched[point].doubts(point))
+    best = job.team.on_root(lambda: [axial_if_possible(searched[point].outcome.best.vacuum) for point in wanted])
+    found = [_Found(vacuum, point, str(point), searched[point]) for vacuum, point in zip(best, wanted, strict=True)]
+    at = len(found)
+    if config.vacua.with_minimum:
+        last = replace(wanted[-1], blocking=None)
+        at -= len({point for point in wanted if replace(point, blocking=None) == last})
     return found[:at] + given + found[at:]
 
 
@@ -111,7 +140,9 @@ def _with_single_reference(
 ) -> Iterator[VacuumRecord]:
     """BMBPT(2) of each vacuum, which is MBPT(2) for a determinant."""
     h = force.hamiltonian
-    values = job.team.map(lambda item: second_order(force, item.vacuum, constraints_of(h, item.point)), found)
+    values = job.team.map(
+        lambda item: second_order(force, item.vacuum, constraints_of(h, item.point, item.vacuum[0].symmetry)), found
+    )
     for number, (record, (e2, gap)) in enumerate(zip(records, values, strict=True), 1):
         job.warn(*checks.of_single_reference(number, gap))
         yield replace(record, single_reference=SingleReference(bmbpt2=e2, mbpt2=None if any(record.paired) else e2))
@@ -130,7 +161,7 @@ def _in_window(job: Job, vacua: Vacua, window: float) -> Vacua:
     found = Reuse("window", to_arrays, partial(from_arrays, h.spaces)).get(job, keys, compute)
     records = []
     for number, (key, record) in enumerate(zip(keys, vacua.records, strict=True), 1):
-        active = tuple(2 * int((~part.empty).sum()) for part in found[key])
+        active = tuple(part.symmetry.copies * int((~part.empty).sum()) for part in found[key])
         if any(count < wanted for count, wanted in zip(active, h.numbers, strict=True)):
             refuse(job.config.origin, "vacua.window", f"it leaves vacuum {number} fewer states than nucleons; lower it")
         records.append(replace(record, active_states=active))
@@ -144,7 +175,7 @@ def find_vacua(job: Job, force: Force) -> Vacua:
         found = _search_and_read(job, force)
         vacua = [item.vacuum for item in found]
         records = job.team.on_root(lambda: [item.record(force, config.vacua.method == "vap") for item in found])
-        repeats = job.team.on_root(lambda: Repeats.among(vacua, [r.energy for r in records], symmetries.numbers))
+        repeats = job.team.on_root(lambda: Repeats.among(vacua, [r.energy for r in records], symmetries))
         for q, original in enumerate(repeats.original):
             if original != q:
                 records[q] = replace(records[q], same_as=original)

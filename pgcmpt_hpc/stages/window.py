@@ -14,7 +14,8 @@ def with_window_cost(job: Job, vacua: Vacua, spectrum: Spectrum) -> Spectrum:
     whole = spectrum
     if not all(part.slater for vacuum in vacua.whole for part in vacuum):
         job.progress.note("the PGCM is repeated without the window, for its cost")
-        trial = job.trial(replace(job.config, pt2=replace(job.config.pt2, enabled=False)))
+        labels = tuple(item.state.label for item in spectrum.references)
+        trial = job.trial(replace(job.config, labels=labels, pt2=replace(job.config.pt2, enabled=False)))
         whole = mix_vacua(trial, project(trial, replace(vacua, all=vacua.whole)))
     references = [
         replace(item, record=replace(item.record, window_cost=item.state.energy - other.state.energy))

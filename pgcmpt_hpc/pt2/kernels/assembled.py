@@ -9,7 +9,6 @@ from petsc4py import PETSc
 from ...common.arrays import Array
 from .elements import block
 from .projected import ProjectedSpace
-from .tasks import Task
 
 BLOCK = 2**23  # entries that a rank computes at once, about
 _Piece = tuple[int, int, Array]  # a first row, a first column, and entries [matrix, row, column]
@@ -63,11 +62,10 @@ class Assembled:
 
     def _pieces(self, projected: ProjectedSpace, bra: int, ket: int, rows: Array) -> list[_Piece]:
         """A block, and its transpose."""
-        angles = [
-            (weight, [projected.whole_contractions(Task(bra, ket, beta), s) for s in (0, 1)])
-            for beta, weight in enumerate(projected.weights)
-        ]
-        layout, chosen = projected.space.layout, self._chosen
+        space, layout, chosen = projected.space, projected.space.layout, self._chosen
+        place = tuple(q - space.origin.index(space.origin[q]) for q in (bra, ket))
+        terms = projected.terms(bra, ket, range(projected.angles(bra, ket).rows), whole=True)
+        angles = ((weights[place], found) for _, weights, found in terms)
         found = block(layout(bra), layout(ket), chosen[bra][rows], chosen[ket], angles)
         entries = np.array([found.value, found.slope - self.e0 * found.value])
         i, j = sum(map(len, chosen[:bra])) + int(rows[0]), sum(map(len, chosen[:ket]))

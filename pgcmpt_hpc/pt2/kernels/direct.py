@@ -1,53 +1,77 @@
 """The terms in which both external nucleons go straight from the ket to the bra.
 
-Coupled to L, the pair turns by d^L(beta). So the sum over beta goes into one small matrix for each L, over the active
-quasiparticles Q: the projected kernel of the other A - 2 nucleons.
+Coupled to L, the pair turns by D^L. So the sum over turns goes into one small matrix for each L, over the active
+quasiparticles Q and the M of the pair: the projected kernel of the other A - 2 nucleons.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from ...basis.angular import wigner_d
+from ...basis.orbits import Turn
 from ...common.arrays import Array
 from ...interaction.twobody import CHANNELS, Block, PairIndex
+from ...meanfield.symmetry import wrapped
+from ...projection.angles import wigner
 from ...projection.contractions import Contractions
 from ...projection.dual import Dual
 from ..space.amplitudes import Layout
 from ..space.coupling import PairCoupling, pair_coupling, shared_rows
+from .species import planes_of
 from .strips import Wanted
 
 _PATTERNS = ((2, 0), (0, 2), (1, 1))  # of each channel
+_HELD = 2**22  # entries of the kernels between all Q that are held at once
+Term = tuple[Turn, Array, list[Contractions]]  # with its weights [bra's member, ket's member], for each species
+
+
+class _Run(NamedTuple):
+    m: int
+    cores: slice
+    products: tuple[int, int]
+    share: float  # 1/2 for cores that are their own images
 
 
 @dataclass(frozen=True, eq=False)
 class Cores:
-    """The Q that go with the pairs of one channel and parity; of a Q and its mirror image, one."""
+    """The (Q, M) that go with the pairs of one channel and parity; of one and its mirror image, one.
 
-    products: Array
-    m: Array  # M of the pair, rising in size, so that each L has the first few
-    share: Array  # 1/2 for a Q that is its own image
+    They come in runs of one M, which rises in size, so that each L has the first few.
+    """
+
+    products: Array  # the distinct Q
+    runs: list[_Run]
 
     def count(self, spin: int) -> int:
-        return int(np.count_nonzero(abs(self.m) <= spin))
+        return max((run.cores.stop for run in self.runs if abs(run.m) <= spin), default=0)
+
+    def share(self, spin: int) -> Array:
+        return np.repeat([run.share for run in self.runs], [np.diff(run.products)[0] for run in self.runs])[
+            : self.count(spin)
+        ]
 
 
 @lru_cache(maxsize=512)
 def cores_of(layout: Layout, channel: int, odd: int) -> Cores:
-    parity = layout.shapes[0].parity
-    sheets = [s for s in layout.sheets if s.pattern == _PATTERNS[channel] and s.label % 2 == odd * parity]
-    sheets.sort(key=lambda sheet: (abs(sheet.label // 2), sheet.label))
-    counts = [sheet.rows.shape[1] for sheet in sheets]
-    return Cores(
-        np.concatenate([np.zeros((2, 0), dtype=np.int16), *(sheet.rows[:2] for sheet in sheets)], axis=1),
-        np.repeat([sheet.label // 4 for sheet in sheets], counts).astype(int),
-        np.repeat([0.5 if sheet.even else 1.0 for sheet in sheets], counts),
-    )
+    shape, top = layout.shapes[0], max(shape.space.j_max for shape in layout.shapes)
+    sheets = [
+        s for s in layout.sheets if s.pattern == _PATTERNS[channel] and s.label % 2 == odd * shape.symmetry.parity
+    ]
+    edges, runs, size = np.cumsum([0, *(sheet.rows.shape[1] for sheet in sheets)]).tolist(), [], 0
+    for m in sorted(range(-top, top + 1), key=lambda m: (abs(m), m)):
+        for k, sheet in enumerate(sheets):
+            if wrapped(2 * m, shape.symmetry.period) == sheet.label // 2 and (m >= 0 or not sheet.even):
+                cores = slice(size, size := size + sheet.rows.shape[1])
+                runs.append(_Run(m, cores, (edges[k], edges[k + 1]), 0.5 if sheet.even and not m else 1.0))
+    return Cores(np.concatenate([np.zeros((2, 0), dtype=np.int16), *(s.rows[:2] for s in sheets)], axis=1), runs)
 
 
 class CoupledAmplitudes:
-    """A member's share of the amplitudes with two external nucleons, as [pair of orbits, Q] for each block."""
+    """A member's share of the amplitudes with two external nucleons, as [pair of orbits, core] for each block."""
 
     def __init__(self, wanted: Wanted, index: PairIndex, member: int, members: int) -> None:
         layout = wanted.layout
@@ -57,13 +81,17 @@ class CoupledAmplitudes:
             cores = cores_of(layout, channel, odd)
             for block in (block for block in index.channel(channel) if block.odd == odd and cores.count(block.spin)):
                 self.shapes[block] = len(shared_rows(block, member, members)), cores.count(block.spin)
-            for m in np.unique(cores.m).tolist():
-                coupling, own = pair_coupling(index, channel, m, odd, member, members), np.flatnonzero(cores.m == m)
+            for m in dict.fromkeys(run.m for run in cores.runs):
+                coupling, runs = (
+                    pair_coupling(index, channel, m, odd, member, members),
+                    [r for r in cores.runs if r.m == m],
+                )
                 if count := coupling.states.shape[1]:
+                    own = np.concatenate([np.arange(*run.products) for run in runs])
                     first = np.array([layout.external.sets[s][:1] for s in CHANNELS[channel]])
                     externals = np.repeat(coupling.states + first, len(own), axis=1)
                     place = wanted.add(_PATTERNS[channel], externals, cores.products, np.tile(own, count))
-                    self._parts.append((coupling, place, slice(own[0], own[-1] + 1)))
+                    self._parts.append((coupling, place, slice(runs[0].cores.start, runs[-1].cores.stop)))
 
     def zeros(self, count: int) -> dict[Block, Array]:
         return {block: np.zeros((count, *shape)) for block, shape in self.shapes.items()}
@@ -77,7 +105,7 @@ class CoupledAmplitudes:
         return out
 
     def uncouple(self, given: dict[Block, Array], out: Array) -> None:
-        """The transpose, from [k, pair of orbits, Q] to out[k, place]."""
+        """The transpose, from [k, pair of orbits, core] to out[k, place]."""
         for coupling, place, columns in self._parts:
             coupled = np.concatenate([given[block][:, :, columns] for block in coupling.rows], axis=1)
             for target, part in zip(out, coupled, strict=True):
@@ -106,42 +134,70 @@ def _species(found: Contractions, lines: int, bra: Array, ket: Array) -> Dual:
     for k in range(len(found.phase)):
         top, bottom = c[k][bra[0]] * weight[k], c[k][bra[1]]
         if lines == 1:
-            total = total + top[:, ket[0]].real
+            total = total + top[:, ket[0]].real_if(found.real)
             continue
         left, right = (m[k][x[0], x[1]] + Dual.constant(1.0 * (x[0] < 0)) for m, x in ((z, bra), (b, ket)))
         wedge = top[:, ket[0]] * bottom[:, ket[1]] - top[:, ket[1]] * bottom[:, ket[0]]
-        total = total + (wedge + (left * weight[k])[:, None] * right[None]).real
+        total = total + (wedge + (left * weight[k])[:, None] * right[None]).real_if(found.real)
     return total
 
 
-def direct_kernels(
-    bra: Layout, ket: Layout, index: PairIndex, angles: list[tuple[float, float, list[Contractions]]]
-) -> dict[Block, Array]:
-    """[N or F, Q of the bra, Q of the ket], summed over (beta, weight, contractions). F lacks the pair's energy."""
-    found = {}
-    turns = [wigner_d(2 * spin, [beta for beta, _, _ in angles]) for spin in range(index.j_max + 1)]
-    for channel, odd in np.ndindex(3, 2):
-        left, right = cores_of(bra, channel, odd), cores_of(ket, channel, odd)
-        if not (len(left.m) and len(right.m)):
-            continue
-        images, sign = ket.active.mirrored(right.products)
-        both = np.concatenate([right.products, images], axis=1)
-        parts = [(_own(bra, left.products, s), _own(ket, both, s)) for s in (0, 1)]
-        kernels = np.empty((len(angles), 2, len(left.m), 2, len(right.m)))
-        for k, (_, weight, contractions) in enumerate(angles):
+def _between_products(
+    bra: Layout, ket: Layout, channel: int, odd: int, terms: list[Term]
+) -> Iterator[tuple[list[Term], Array]]:
+    """For a few turns at a time, the kernels [turn, the ket's Q or its image, N or F, Q of the bra, Q of the ket]."""
+    left, right = (cores_of(layout, channel, odd).products for layout in (bra, ket))
+    images, sign = ket.active.mirrored(right)
+    copies = ket.shapes[0].symmetry.copies
+    both, signs = np.hstack([right, images][:copies]), np.array([np.ones(len(sign)), sign][:copies])
+    parts = [(_own(bra, left, s), _own(ket, both, s)) for s in (0, 1)]
+    step = max(_HELD // (2 * left.shape[1] * both.shape[1]), 1)
+    for some in (terms[first : first + step] for first in range(0, len(terms), step)):
+        found = []
+        for _, _, contractions in some:
             p, n = (
                 _species(contractions[s], _PATTERNS[channel][s], rows, columns)[row][:, column]
                 for s, ((rows, row), (columns, column)) in enumerate(parts)
             )
-            product = p * n * weight
-            kernels[k] = np.reshape([product.value, product.slope], kernels.shape[1:])
-        kernels *= 2 * left.share[:, None, None] * right.share * np.array([np.ones(len(sign)), sign])
-        for block in index.channel(channel):
-            spin = block.spin
-            rows, columns = left.count(spin), right.count(spin)
-            if block.odd == odd and rows and columns:
-                m = right.m[:columns]
-                turn = turns[spin][:, spin + left.m[:rows]][:, :, spin + np.array([m, -m])]
-                turn[:, :, 1] *= 1 - 2 * ((spin - m + odd) % 2)  # S |L M> = (-1)^(L - M + odd) |L -M>
-                found[block] = np.einsum("bdisk,bisk->dik", kernels[:, :, :rows, :, :columns], turn)
+            whole = p * n
+            found.append(np.reshape([whole.value, whole.slope], (2, -1, *signs.shape)) * signs)
+        yield some, np.array(found).transpose(0, 3, 1, 2, 4)
+
+
+def _add_turns(
+    totals: dict[int, Array], left: Cores, right: Cores, odd: int, terms: list[Term], kernels: Array
+) -> None:
+    """totals[L] += Re sum over turns of weight x kernel x D^L. S |L M> = (-1)^(L - M + odd) |L -M> gives the image."""
+    turns, weights, copies = [term[0] for term in terms], np.array([term[1] for term in terms]), kernels.shape[1]
+    spins, top = np.array(list(totals)), max(totals)
+    wigners = np.zeros((len(turns), 2 * top + 1, 2 * top + 1, len(spins)), kernels.dtype)
+    for k, spin in enumerate(totals):
+        wigners[:, top - spin : top + spin + 1, top - spin : top + spin + 1, k] = wigner(turns, 2 * spin, 1 - 2 * odd)
+    tables: dict[object, Array] = {}
+    for bra, ket in product(left.runs, right.runs):
+        if not len(own := np.flatnonzero(spins >= max(abs(bra.m), abs(ket.m)))):
+            continue
+        if (key := (bra.products, ket.products)) not in tables:
+            part = kernels[..., slice(*bra.products), slice(*ket.products)]
+            tables[key] = planes_of(part.reshape(len(turns) * copies, -1))
+        turned = wigners[:, top + bra.m, [top + ket.m, top - ket.m][:copies]][..., own]
+        turned[:, 1:] *= 1 - 2 * ((spins[own] - ket.m + odd) % 2)
+        factors = turned[..., None, None] * (copies * bra.share * ket.share * weights[:, None, None])
+        sums = planes_of(factors.reshape(len(turns) * copies, -1), True).T @ tables[key]
+        sums = sums.reshape(*factors.shape[2:], 2, bra.cores.stop - bra.cores.start, -1).transpose(0, 3, 1, 4, 2, 5)
+        for spin, part in zip(spins[own].tolist(), sums, strict=True):
+            totals[spin][:, :, bra.cores, :, ket.cores] += part
+
+
+def direct_kernels(bra: Layout, ket: Layout, index: PairIndex, terms: list[Term]) -> dict[Block, Array]:
+    """[N or F, (member, core) of the bra, (member, core) of the ket]. F lacks the pair's energy."""
+    found: dict[Block, Array] = {}
+    rows, columns = terms[0][1].shape
+    for channel, odd in np.ndindex(3, 2):
+        left, right = cores_of(bra, channel, odd), cores_of(ket, channel, odd)
+        blocks = [b for b in index.channel(channel) if b.odd == odd and left.count(b.spin) and right.count(b.spin)]
+        totals = {b.spin: np.zeros((2, rows, left.count(b.spin), columns, right.count(b.spin))) for b in blocks}
+        for some, kernels in _between_products(bra, ket, channel, odd, terms) if blocks else ():
+            _add_turns(totals, left, right, odd, some, kernels)
+        found |= {b: totals[b.spin].reshape(2, rows * left.count(b.spin), -1) for b in blocks}
     return found

@@ -5,7 +5,9 @@ For one species, with W = C ^ C and sums over the six ways to split a quadruple 
     <2|2> = W + z B        <4|2> = z ^ W + pf(z) B        <4|4> = det C + z ^ W ^ B + pf(z) pf(B)
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +28,7 @@ _SPLITS = (
     ((2, 3), (0, 1), 1),
 )
 _SIGNS = np.array([sign for _, _, sign in _SPLITS])
+_HELD = 2**24  # entries of the kernels of one species that are held at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,15 +91,15 @@ def _states(size: int, species: int, excitations: list[list[Array]]) -> _States:
     )
 
 
-def _species_kernel(bra: _States, ket: _States, found: Contractions, factor: float) -> Dual:
-    """Re sum over points of weight x the module's formulas, as [bra state, ket state]."""
+def _species_kernel(bra: _States, ket: _States, found: Contractions, factor: complex) -> Dual:
+    """The sum over points of weight x the module's formulas, as [bra state, ket state]."""
     pairs, other_pairs = len(bra.a), len(ket.a)
     shape = (pairs + 1 + bra.first.shape[1], other_pairs + 1 + ket.first.shape[1])
-    total = Dual.constant(np.zeros(shape))
+    total = Dual.constant(np.zeros(shape, float if found.real else complex))
 
     def add(rows: slice, columns: slice, part: Dual) -> None:
-        total.value[rows, columns] += part.value.real
-        total.slope[rows, columns] += part.slope.real
+        total.value[rows, columns] += part.real_if(found.real).value
+        total.slope[rows, columns] += part.real_if(found.real).slope
 
     fours, other_fours = slice(pairs + 1, None), slice(other_pairs + 1, None)
     for point in range(len(found.weight.value)):
@@ -133,27 +136,37 @@ def _by_channel(products: Array, sizes: list[int]) -> tuple[list[list[Array]], A
 
 
 def block(
-    bra: Layout, ket: Layout, rows: Array, columns: Array, angles: list[tuple[float, list[Contractions]]]
+    bra: Layout, ket: Layout, rows: Array, columns: Array, angles: Iterator[tuple[complex, list[Contractions]]]
 ) -> Dual:
-    """The sum over `angles` of weight x proton kernel x neutron kernel, between the chosen amplitudes.
+    """The real part of the sum over `angles` of weight x proton kernel x neutron kernel, between the chosen amplitudes.
 
-    Only the ket needs its mirror image, since the kernel commutes with S.
+    Only the ket needs its mirror image, since that sum commutes with S.
     """
     sizes = [shape.space.size for shape in bra.shapes]
-    every = Operators([(s, shape.space.m, shape.space.odd) for s, shape in enumerate(ket.shapes)])
+    every = Operators([(s, shape.space.m, shape.space.odd) for s, shape in enumerate(ket.shapes)], ket.symmetry)
     left, left_place, left_sign = _by_channel(bra.quasiparticles(slice(0, bra.size))[:, rows], sizes)
     plain = ket.quasiparticles(slice(0, ket.size))[:, columns]
     images, image_sign = every.mirrored(plain)
-    right, place, sign = _by_channel(np.hstack([plain, images]), sizes)
+    right, place, sign = _by_channel(np.hstack([plain, images][: ket.symmetry.copies]), sizes)
     bras, kets = ([_states(sizes[s], s, side) for s in (0, 1)] for side in (left, right))
-    kernels = [
-        [_species_kernel(bras[s], kets[s], found[s], weight if s else 1.0) for weight, found in angles] for s in (0, 1)
-    ]
     scales = bra.scale(slice(0, bra.size))[rows], ket.scale(slice(0, ket.size))[columns]
-    factors = sign.reshape(2, -1) * np.where(scales[1] == 1, 0.5, scales[1])
-    factors[1] *= image_sign
+    factors = sign.reshape(ket.symmetry.copies, -1) / (ket.symmetry.copies * scales[1])
+    factors[1:] *= image_sign
     lines, picks = ([side[s].of_excitation[k] for s in (0, 1)] for side, k in ((bras, left_place), (kets, place)))
-    return _products(kernels, lines, picks, [len(side.a) for side in kets], factors) * (left_sign / scales[0])[:, None]
+    entries = max(
+        (len(p.a) + p.first.shape[1] + 1) * (len(q.a) + q.first.shape[1] + 1) for p, q in zip(bras, kets, strict=True)
+    )
+    total = None
+    while some := list(islice(angles, max(_HELD // (2 * entries), 1))):
+        kernels: list[list[Dual]] = [[], []]
+        for weight, found in some:
+            for s, unit in ((0, -1j), (1, 1j)):  # Re(p n) = Re p Re n - Im p Im n
+                kernel = _species_kernel(bras[s], kets[s], found[s], weight if s else 1.0)
+                kernels[s] += [kernel] if found[s].real else [kernel.real, (kernel * unit).real]
+        part = _products(kernels, lines, picks, [len(side.a) for side in kets], factors)
+        total = part if total is None else total + part
+    assert total is not None
+    return total * (left_sign / scales[0])[:, None]
 
 
 def _products(
@@ -162,7 +175,7 @@ def _products(
     """out[I, J] = sum over beta of Kp Kn, from the kernels [species][beta][bra state, ket state].
 
     `rows` and `columns` are the states of each species, and `empty` those of the ket's empty pairs. The columns come
-    twice, to be added with factors[2, J]. A row is picked from three tables: pair x pair, then four like nucleons.
+    once for each row of `factors`. A row is picked from three tables: pair x pair, then four like nucleons.
     """
     out, (a, b) = np.empty((2, len(rows[0]), factors.shape[1])), empty
     # [bra state, beta for values and slopes, ket state], in opposite orders, so that a product gives the slope.
@@ -173,6 +186,5 @@ def _products(
     for row, (i, j) in enumerate(zip(*rows, strict=True)):
         for target, (u, v) in zip(out, ((p[i, :count], n[j, count:]), (p[i], n[j])), strict=True):
             tables = np.concatenate([(u[:, : a + 1].T @ v[:, : b + 1]).ravel(), v[:, b] @ u, u[:, a] @ v])
-            first, second = tables.take(flat).reshape(factors.shape) * factors
-            target[row] = first + second
+            np.einsum("ij,ij->j", tables.take(flat).reshape(factors.shape), factors, out=target[row])
     return Dual(*out)

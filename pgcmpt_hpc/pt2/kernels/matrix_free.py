@@ -11,6 +11,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from ...basis.orbits import Turn
 from ...common.arrays import Array
 from ...interaction.twobody import pair_index
 from ...parallel.team import Team
@@ -19,14 +20,16 @@ from ...projection.contractions import keeps_parity, with_externals
 from ..space.amplitudes import Layout
 from . import wick
 from .direct import CoupledAmplitudes, direct_kernels
-from .meeting import Meeting
+from .meeting import Meeting, Side
 from .projected import ProjectedSpace
-from .species import SpeciesKernel
+from .species import SpeciesKernel, sparse_times
 from .strips import Line, Strip, StripAmplitudes, Wanted, strips_of
 from .tasks import Share, Task
 from .unfolding import Classes
 
 _BATCH = 2**24  # doubles in the contracted amplitudes of the angles that are done together
+_KEPT = 2**16  # elements of a matrix that is kept for the next product
+_KEEPERS = 400  # turns of a rank up to which they may all keep such matrices
 T = TypeVar("T")
 _TABLES: WeakValueDictionary[object, Any] = WeakValueDictionary()
 
@@ -54,12 +57,25 @@ class _Operand:
 
 @dataclass(frozen=True, eq=False)
 class _Angle:
-    weight: float
+    turn: Turn
+    weights: Array  # [member of the bra, member of the ket]
     species: list[SpeciesKernel]
-    turns: list[Array]
     onto_bra: list[Array]  # Xp^T r and its derivative, [2, a_p, n]
     onto_ket: list[Array]  # (r Xq)^T
-    costs: list[float]  # of the parts of `_closed`, roughly
+
+    @property
+    def weight(self) -> complex:
+        """What `_mixed` leaves to be applied."""
+        return cast(complex, self.weights.item()) if self.weights.size == 1 else 1.0
+
+
+def _mixed(angles: list[_Angle], parts: list[Array]) -> Array:
+    """From [angle, ...] for each member of the ket to [(member of the bra, angle), ...]."""
+    if angles[0].weights.size == 1:
+        return parts[0]
+    weights, stack = np.array([angle.weights for angle in angles]), np.stack(parts, axis=1)
+    found = (weights @ stack.reshape(len(angles), len(parts), -1)).swapaxes(0, 1)
+    return np.asarray(found.reshape(len(found) * len(angles), *parts[0].shape[1:]))
 
 
 def _by_line(matrices: list[list[Array]], odd: list[Array]) -> dict[Line, Array]:
@@ -67,99 +83,126 @@ def _by_line(matrices: list[list[Array]], odd: list[Array]) -> dict[Line, Array]
     return {(s, k): np.array([item[s][..., odd[s] == k, :] for item in matrices]) for s in (0, 1) for k in (0, 1)}
 
 
+def _through_closing(side: Side, line: Line, rows: Array, back: bool) -> Array:
+    """Each row times `Side.closing`, or times its transpose."""
+
+    def times(part: Array, imaginary: bool) -> Array:
+        matrix = side.closing(line, imaginary)
+        return np.asarray((matrix @ part.T).T if back else part @ matrix)
+
+    return times(rows.real, False) + 1j * times(rows.imag, True) if np.iscomplexobj(rows) else times(rows, False)
+
+
 class _Pair:
-    """A group's angles between two vacua. `team` is the group."""
+    """A group's turns between two vacua. `team` is the group, and a case is one turn for one member of the bra."""
 
-    def __init__(self, projected: ProjectedSpace, tasks: list[Task], meeting: Meeting) -> None:
-        self.meeting, self.angles, plain = meeting, [], []
-        bra, ket = (projected.basis.active[q] for q in (tasks[0].bra, tasks[0].ket))
+    def __init__(self, projected: ProjectedSpace, tasks: list[Task], meeting: Meeting, kept: float) -> None:
+        self.meeting, self.angles, self._spaces, (p, q) = (
+            meeting,
+            [],
+            projected.basis.spaces,
+            (tasks[0].bra, tasks[0].ket),
+        )
+        bra, ket = projected.basis.active[p], projected.basis.active[q]
         self._odd = [part.odd for part in bra], [part.odd for part in ket]
-        for task in tasks:
-            found, weight = [projected.contractions(task, s) for s in (0, 1)], projected.weights[task.beta]
-            turns, onto = [projected.turn(task, s) for s in (0, 1)], [projected.onto_bra(task, s) for s in (0, 1)]
+        self._kind = float if tasks[0].real else complex
+        self._costs = [*map(float, tasks[0].planes), 2.0, 0.5]  # of the parts of `_closed`, roughly
+        terms = list(projected.terms(p, q, [task.row for task in tasks]))
+        for turn, weights, found in terms:
             species = [
-                SpeciesKernel(with_externals(p, q, part, bool(len(p.outside)), bool(len(q.outside))))
-                for p, q, part in zip(bra, ket, found, strict=True)
+                SpeciesKernel(with_externals(x, y, part, bool(len(x.outside)), bool(len(y.outside))), kept)
+                for x, y, part in zip(bra, ket, found, strict=True)
             ]
-            onto_ket = [(turn @ part.orbitals).T for turn, part in zip(turns, ket, strict=True)]
-            costs = [*map(float, task.planes), 2.0, 0.5]
-            self.angles.append(
-                _Angle(weight, species, turns, [np.array([x.value, x.slope]) for x in onto], onto_ket, costs)
-            )
-            plain.append((projected.betas[task.beta], weight, found))
-        self.direct = direct_kernels(meeting.bra.layout, meeting.ket.layout, pair_index(projected.basis.spaces), plain)
+            onto_bra = [np.array([x.value, x.slope]) for x in (projected.onto_bra(p, turn, s) for s in (0, 1))]
+            onto_ket = [(part.space.turned(turn) @ part.orbitals).T for part in ket]
+            self.angles.append(_Angle(turn, weights, species, onto_bra, onto_ket))
+        self.direct = direct_kernels(meeting.bra.layout, meeting.ket.layout, pair_index(self._spaces), terms)
 
-    def _closed(self, team: Team, angles: list[_Angle], given: Array) -> Array:
-        """This member's run of the parts in which no nucleon goes straight through: [angle, 2, key]."""
+    def _closed(self, team: Team, cases: list[_Angle], given: Array) -> Array:
+        """This member's run of the parts in which no nucleon goes straight through: [case, 2, key]."""
         ket, bra = self.meeting.unfolding, self.meeting.folding
-        out, costs = np.zeros((len(angles), 2, len(self.meeting.bra.keys))), np.array([a.costs for a in angles])
+        out, costs = (
+            np.zeros((len(cases), 2, len(self.meeting.bra.keys)), self._kind),
+            np.array([self._costs] * len(cases)),
+        )
         owner = (np.cumsum(costs).reshape(costs.shape) - costs / 2) * team.size // costs.sum()
-        for k, angle in enumerate(angles):
+        for k, angle in enumerate(cases):
             if not len(parts := np.flatnonzero(owner[k] == team.rank)):
                 continue
             entries, sums = (
-                np.array([ket.matrix @ row for row in given[k]])[:, :, None],
-                np.zeros((2, bra.matrix.shape[1], 1)),
+                np.array([sparse_times(ket.matrix, row) for row in given[k]])[:, :, None],
+                np.zeros((2, bra.matrix.shape[1], 1), self._kind),
             )
             for part in parts:
                 if part < 3:
                     wick.carry(ket, bra, entries, sums, angle.species, angle.weight, int(part) % 2, bool(part < 2))
                 else:
                     wick.couple_pairs(ket, bra, entries, sums, angle.species, angle.weight)
-            out[k] = [bra.matrix @ row[:, 0] for row in sums]
+            out[k] = [sparse_times(bra.matrix, row[:, 0]) for row in sums]
         return out
 
     def _straight(self, angle: _Angle, strip: Strip, given: Array, out: Array) -> None:
         """The strip's nucleon goes straight through. Both arrays are [2, row, y]."""
         if not (passage := self.meeting.passage(strip.line)):
             return
-        s, turn = strip.line[0], angle.turns[strip.line[0]][strip.states]
-        plain, across = turn[:, strip.states].T, turn[:, strip.states + turn.shape[1] // 2].T
-        entries = [passage.unfold @ (rows @ plain + passage.mirror @ (rows @ across)) for rows in given]
-        sums = np.zeros((2, passage.fold.shape[1], len(strip.states)))
+        s, turn = strip.line[0], self._spaces[strip.line[0]].turned(angle.turn, strip.states)
+        moved = given @ turn[:, strip.states].T
+        if passage.mirror is not None:
+            for target, rows in zip(moved, given, strict=True):
+                target += sparse_times(passage.mirror, rows.conj() @ turn[:, strip.states + turn.shape[1] // 2].T)
+        entries = [sparse_times(passage.unfold, rows) for rows in moved]
+        sums = np.zeros((2, passage.fold.shape[1], len(strip.states)), self._kind)
         for like in (True, False):
             wick.carry(passage.ket, passage.bra, entries, sums, angle.species, angle.weight, s, like)
         wick.couple_singles(passage.ket, passage.bra, entries, sums, angle.species, angle.weight, s)
         for target, part in zip(out, sums, strict=True):
-            target += passage.fold @ part
+            target += sparse_times(passage.fold, part)
 
     def _batch(
-        self, team: Team, angles: list[_Angle], ends: tuple[_Operand, _Operand], given: Array, out: Array
+        self, team: Team, angles: list[_Angle], ends: tuple[_Operand, _Operand], given: list[Array], out: list[Array]
     ) -> None:
-        (bra, ket), left, right = ends, self.meeting.bra, self.meeting.ket
+        (bra, ket), left, right, cases = ends, self.meeting.bra, self.meeting.ket, angles * len(out)
+        own = [slice(k * len(angles), (k + 1) * len(angles)) for k in range(len(out))]
         with team.together():
             onto_bra = _by_line([angle.onto_bra for angle in angles], self._odd[0])
             onto_ket = _by_line([angle.onto_ket for angle in angles], self._odd[1])
-            rows = {strip: part.contract(given, onto_bra) for strip, part in ket.strips.items()}
-            closed = np.zeros((len(angles), 1 + bool(right.lines), len(right.keys)))
+            rows = {
+                strip: _mixed(angles, [part.contract(x, onto_bra) for x in given]) for strip, part in ket.strips.items()
+            }
+            closed = np.zeros((len(cases), 1 + bool(right.lines), len(right.keys)), self._kind)
             for strip, part in rows.items():
-                orbitals = onto_bra[strip.line][..., strip.states].swapaxes(2, 3)
+                orbitals = np.concatenate([onto_bra[strip.line][..., strip.states].swapaxes(2, 3)] * len(out))
                 small = part @ orbitals[:, :1]
                 small[:, 1] += part[:, 0] @ orbitals[:, 1]
-                closed += (small.reshape(2 * len(angles), -1) @ right.closing[strip.line]).reshape(closed.shape)
+                closed += _through_closing(right, strip.line, small.reshape(2 * len(cases), -1), False).reshape(
+                    closed.shape
+                )
         closed = team.sum(closed) if right.lines else closed
         with team.together():
-            closed[:, 0, : ket.active.stop] = given[ket.active]
-            sums = self._closed(team, angles, closed)
-            out[:, bra.active] += sums[:, :, : bra.active.stop].sum(axis=0)
+            active = [np.broadcast_to(x[ket.active], (len(angles), ket.active.stop)) for x in given]
+            closed[:, 0, : ket.active.stop] = _mixed(angles, active)
+            sums = self._closed(team, cases, closed)
+            for target, place in zip(out, own, strict=True):
+                target[:, bra.active] += sums[place, :, : bra.active.stop].sum(axis=0).real
         sums = team.sum(sums) if left.lines else sums
         with team.together():
             for strip, amplitudes in bra.strips.items():
-                orbitals = onto_ket[strip.line][:, None, :, strip.states]
-                small = (left.closing[strip.line] @ sums.reshape(2 * len(angles), -1).T).T
-                opened = small.reshape(len(angles), 2, len(left.rows[strip.line].share), orbitals.shape[2]) @ orbitals
-                for k, angle in enumerate(angles) if strip in rows else ():
+                orbitals = np.concatenate([onto_ket[strip.line][:, None, :, strip.states]] * len(out))
+                small = _through_closing(left, strip.line, sums.reshape(2 * len(cases), -1), True)
+                opened = small.reshape(len(cases), 2, len(left.rows[strip.line].share), orbitals.shape[2]) @ orbitals
+                for k, angle in enumerate(cases) if strip in rows else ():
                     self._straight(angle, strip, rows[strip][k], opened[k])
-                amplitudes.expand(opened, onto_ket, out)
+                for target, place in zip(out, own, strict=True):
+                    amplitudes.expand(opened[place], onto_ket, target)
 
-    def apply(self, team: Team, ends: tuple[_Operand, _Operand], given: Array, out: Array) -> None:
-        """Collective in the group. All but the direct terms, from the ket's `given` to the bra's out[2, place]."""
-        sides = (self.meeting.bra, self.meeting.ket)
+    def apply(self, team: Team, ends: tuple[_Operand, _Operand], given: list[Array], out: list[Array]) -> None:
+        """Collective in the group. All but the direct terms, from the members of the ket to the bra's out[2, place]."""
         size = max(
             len(side.keys)
-            + sum(len(rows.share) * side.layout.shapes[s].space.half for (s, _), rows in side.rows.items()) / team.size
-            for side in sides
-        )
+            + sum(len(rows.share) * side.layout.shapes[s].space.size for (s, _), rows in side.rows.items())
+            / (side.layout.symmetry.copies * team.size)
+            for side in (self.meeting.bra, self.meeting.ket)
+        ) * (max(len(given), len(out)) * (1 if self._kind is float else 4))
         for part in np.array_split(
             np.arange(len(self.angles)), min(int(len(self.angles) * size / _BATCH) + 1, len(self.angles))
         ):
@@ -169,50 +212,60 @@ class _Pair:
 class MatrixFree:
     def __init__(self, projected: ProjectedSpace, share: Share) -> None:
         self.projected, space, team = projected, projected.space, projected.team
-        self._group = team.split(share.group)
+        self._group, symmetry = team.split(share.group), space.symmetry(0)
         with team.together():
-            strips = strips_of(projected.basis.spaces, space.vacua[0][0].parity, share.member, share.members)
+            strips = strips_of(projected.basis.spaces, symmetry.parity, symmetry.mirror, share.member, share.members)
             layouts = {q: space.state_layout(q) for pair in share.pairs for q in pair}
             self._operands = {
                 q: _shared(_Operand, own, strips, share.member, share.members) for q, own in layouts.items()
             }
-            self.pairs = {}
+            self.pairs, kept = {}, _KEPT * min(1, _KEEPERS / max(sum(task.turns for task in share.tasks), 1))
             for (bra, ket), tasks in share.pairs.items():
-                conserving = [projected.conserving(tasks[0], s) for s in (0, 1)]
+                conserving, halved = (
+                    [projected.conserving(bra, ket, s) for s in (0, 1)],
+                    symmetry.mirror and tasks[0].real,
+                )
                 classes = tuple(
-                    Classes(conserving[s], keeps_parity(space.active[bra][s], space.active[ket][s], conserving[s]))
+                    Classes(
+                        conserving[s], keeps_parity(space.active[bra][s], space.active[ket][s], conserving[s]), halved
+                    )
                     for s in (0, 1)
                 )
-                self.pairs[bra, ket] = _Pair(projected, tasks, _shared(Meeting, layouts[bra], layouts[ket], classes))
+                meeting = _shared(Meeting, layouts[bra], layouts[ket], classes)
+                self.pairs[bra, ket] = _Pair(projected, tasks, meeting, kept)
             self._externals = projected.basis.externals
+        self._ends = [sorted({pair[side] for pair in self.pairs}) for side in (0, 1)]
         self.bras, self.kets = (
             Gather(
-                projected.basis.amplitudes.on_states,
-                {q: self._operands[q].wanted for q in sorted({pair[side] for pair in self.pairs})},
+                projected.basis.amplitudes.on_states, {k: self._operands[q].wanted for q in side for k in space.kin[q]}
             )
-            for side in (0, 1)
+            for side in self._ends
         )
 
-    def _add_direct(self, given: Array, out: Array) -> None:
-        coupled = {q: self._operands[q].coupled.couple(given[place]) for q, place in self.kets.where.items()}
-        for bra, place in self.bras.where.items():
-            sums = self._operands[bra].coupled.zeros(2)
+    def _add_direct(self, given: dict[int, list[Array]], out: dict[int, list[Array]]) -> None:
+        coupled = {q: list(map(self._operands[q].coupled.couple, members)) for q, members in given.items()}
+        for bra, targets in out.items():
+            sums = [self._operands[bra].coupled.zeros(2) for _ in targets]
             for ket in (q for p, q in self.pairs if p == bra):
                 for block, kernel in self.pairs[bra, ket].direct.items():
-                    sums[block] += coupled[ket][block] @ kernel.swapaxes(1, 2)
-            self._operands[bra].coupled.uncouple(sums, out[:, place])
+                    found = np.hstack([member[block] for member in coupled[ket]]) @ kernel.swapaxes(1, 2)
+                    for member, part in zip(sums, np.split(found, len(sums), axis=2), strict=True):
+                        member[block] += part
+            for member, target in zip(sums, targets, strict=True):
+                self._operands[bra].coupled.uncouple(member, target)
 
     def apply(self, amplitudes: Array) -> tuple[Array, Array]:
-        team = self.projected.team
+        team, kin = self.projected.team, self.projected.space.kin
         with team.together():
             on_states = self._externals.to_states(amplitudes)
-        given, out = self.kets.fetch(on_states), np.zeros((2, self.bras.size))
+        fetched, sums = self.kets.fetch(on_states), np.zeros((2, self.bras.size))
+        given = {q: [fetched[self.kets.where[k]] for k in kin[q]] for q in self._ends[1]}
+        out = {p: [sums[:, self.bras.where[k]] for k in kin[p]] for p in self._ends[0]}
         with team.together(), team.counting(self._group):
             for (bra, ket), pair in self.pairs.items():
-                ends = self._operands[bra], self._operands[ket]
-                pair.apply(self._group, ends, given[self.kets.where[ket]], out[:, self.bras.where[bra]])
+                pair.apply(self._group, (self._operands[bra], self._operands[ket]), given[ket], out[bra])
             self._add_direct(given, out)
-        sums_on_states = np.array([self.bras.add_up(row) for row in out])
+        sums_on_states = np.array([self.bras.add_up(row) for row in sums])
         with team.together():
             norm, fock = self._externals.to_quasiparticles(sums_on_states)
         return norm, fock

@@ -26,14 +26,16 @@ class Side:
     def __init__(self, layout: Layout, other: Shapes, classes: list[Classes]) -> None:
         self.layout, self.classes, sets = layout, classes, []
         for s, own in enumerate(layout.shapes):
-            sets += [(s, *own.labels(own.inside)), (s, *other[s].labels(other[s].inside if own.outside else ()))]
-        self.operators = ops = Operators(sets)
+            m, odd = (values if own.outside else values[:0] for values in other[s].labels(True))
+            sets += [(s, *own.labels(True)), (s, m, odd)]
+        self.operators = ops = Operators(sets, layout.symmetry)
         self._small = np.full(NONE + 1, NONE, dtype=np.int16)
         self._small[: layout.active.size] = np.concatenate(ops.sets[::2])
         numbers = [np.flatnonzero(ops.species == s) for s in (0, 1)]
         self.modes = [Modes(ops, s, classes[s].of(ops.odd[k], ops.set[k] % 2)) for s, k in enumerate(numbers)]
         self.lines = [(s, odd) for s, own in enumerate(layout.shapes) if own.outside for odd in range(1 + own.parity)]
         self.rows = {line: self._rows(line) for line in self.lines}
+        self._closing: dict[tuple[Line, bool], sparse.csr_matrix] = {}
 
     def primed(self, line: Line) -> Array:
         members = self.operators.sets[2 * line[0] + 1]
@@ -56,16 +58,20 @@ class Side:
         primed = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *(key[sign != 0] for key, sign in found)]))
         return np.concatenate([ordered(padded(self._small[self.layout.products((0, 0))]))[0], primed])
 
+    def closing(self, line: Line, imaginary: bool = False) -> sparse.csr_matrix:
+        """[(row, orbit), key]. Where the strips hold half of the states, the conjugate mirror image is the rest."""
+        key = line, imaginary and self.operators.mirror
+        if key not in self._closing:
+            products, share = self._closed(line), np.repeat(self.rows[line].share, len(self.primed(line)))
+            self._closing[key] = _scaled(self._sorted.incidence(products), share)
+            if self.operators.mirror:
+                images, sign = self.operators.mirrored(products)
+                self._closing[key] += _scaled(self._sorted.incidence(images), share * sign * (1 - 2 * imaginary))
+        return self._closing[key]
+
     @cached_property
-    def closing(self) -> dict[Line, sparse.csr_matrix]:
-        """[(row, orbit), key]. The strips hold half of the states, and the mirror image gives the rest."""
-        found, keys = {}, SortedKeys(self.keys)
-        for line in self.lines:
-            products = self._closed(line)
-            images, sign = self.operators.mirrored(products)
-            share = np.repeat(self.rows[line].share, len(self.primed(line)))
-            found[line] = _scaled(keys.incidence(products), share) + _scaled(keys.incidence(images), share * sign)
-        return found
+    def _sorted(self) -> SortedKeys:
+        return SortedKeys(self.keys)
 
     def line_keys(self, line: Line) -> Array:
         return ordered(self.rows[line].products)[0]
@@ -88,7 +94,7 @@ class Passage:
 
     ket: Unfolding
     bra: Folding
-    mirror: sparse.csr_matrix
+    mirror: sparse.csr_matrix | None
     unfold: sparse.csr_matrix
     fold: sparse.csr_matrix
 
@@ -106,9 +112,9 @@ class Meeting:
         if line not in self._passages:
             ket = Unfolding(self.ket.modes, self.ket.classes, self.ket.line_keys(line), line[0])
             bra = Folding(self.bra.modes, self.bra.classes, self.bra.line_keys(line), line[0])
-            signs = self.ket.to_keys(line)
-            mirror = (signs @ self.ket.to_keys(line, mirrored=True).T).tocsr()
+            signs, copies = self.ket.to_keys(line), self.ket.layout.symmetry.copies
+            mirror = (signs @ self.ket.to_keys(line, mirrored=True).T).tocsr() if copies > 1 else None
             self._passages[line] = Passage(
-                ket, bra, mirror, ket.matrix @ signs, (2 * self.bra.to_keys(line) @ bra.matrix).tocsr()
+                ket, bra, mirror, ket.matrix @ signs, (copies * self.bra.to_keys(line) @ bra.matrix).tocsr()
             )
         return self._passages[line]

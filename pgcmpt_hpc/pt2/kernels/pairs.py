@@ -61,7 +61,7 @@ class IndexList:
         found = np.concatenate(table, axis=1)
         products = np.append(modes.numbers, np.int16(NONE))[found[:2]]
         primes, rank = np.append(modes.primed, 0)[found[:2]].sum(axis=0), (found[:2] >= 0).sum(axis=0)
-        k = modes.operators.m[products].sum(axis=0) * by_k
+        k = modes.operators.k(products) * by_k
         order = np.lexsort((found[2], -rank, primes, k))
         self.a, self.b, self.kind, self._flat = found[:, order]
         self.products = products[:, order][: 2 - self.single]

@@ -1,21 +1,24 @@
 """What both operators start from: the first-order space, the projector and F."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from ...basis.orbits import Spaces, doubled
+from ...basis.orbits import Spaces, Turn
 from ...common.arrays import Array
-from ...meanfield.vacuum import block_eigh
+from ...common.nucleus import Sector
+from ...meanfield.vacuum import QuantumNumbers, block_eigh
 from ...parallel.team import Team
-from ...projection.contractions import Contractions, Gauge, contractions, on_quasiparticles, rotation
+from ...projection.angles import Angles
+from ...projection.contractions import Contractions, contractions, on_quasiparticles
 from ...projection.dual import Dual
 from ...projection.grids import Grid
 from ..space.externals import ExternalBasis
 from ..space.first_order import Amplitudes, FirstOrderSpace
-from .tasks import Task
+from .direct import Term
 
 
 class Kernels(Protocol):
@@ -30,19 +33,20 @@ class Kernels(Protocol):
 class FockBasis:
     """Collective. F of Eq. (36), and the one-body states that make its spherical part diagonal.
 
-    `fock` is the matrix f of each species, (half, half). `f` and `active` are on the new states.
+    `fock` is the matrix f of each species, on all states. `f` and `active` are on the new states.
     """
 
     def __init__(self, amplitudes: Amplitudes, fock: list[Array]) -> None:
         self.amplitudes, self.fock, space = amplitudes, fock, amplitudes.space
         self.spaces: Spaces = space.vacua[0][0].space, space.vacua[0][1].space
         found = amplitudes.team.on_root(
-            lambda: [block_eigh(s.scalar_part(doubled(f)), s.l + s.j) for s, f in zip(self.spaces, fock, strict=True)]
+            lambda: [block_eigh(s.scalar_part(f), s.l + s.j) for s, f in zip(self.spaces, fock, strict=True)]
         )
         self.levels = [levels for levels, _ in found]
         states = [s.scalar(orbits) for s, (_, orbits) in zip(self.spaces, found, strict=True)]
-        self.f = [c.T @ doubled(f) @ c for c, f in zip(states, fock, strict=True)]
-        self.active = [[part.in_basis(c) for part, c in zip(parts, states, strict=True)] for parts in space.active]
+        self.f = [c.T @ f @ c for c, f in zip(states, fock, strict=True)]
+        own = {q: [part.in_basis(c) for part, c in zip(space.active[q], states, strict=True)] for q in space.kin}
+        self.active = [own[first] for first, members in space.kin.items() for _ in members]
 
     @cached_property
     def externals(self) -> ExternalBasis:
@@ -63,7 +67,7 @@ class ProjectedSpace:
 
     basis: FockBasis
     grid: Grid
-    sector: tuple[int, int]
+    sector: Sector
 
     @property
     def space(self) -> FirstOrderSpace:
@@ -73,39 +77,37 @@ class ProjectedSpace:
     def team(self) -> Team:
         return self.basis.amplitudes.team
 
-    @cached_property
-    def weights(self) -> list[float]:
-        """The weight of each beta in P."""
-        return list(self.grid.weights(self.sector).tolist())
+    def angles(self, bra: int, ket: int) -> Angles:
+        return self.grid.angles(self.space.period(bra), self.space.period(ket))
 
-    @cached_property
-    def betas(self) -> list[float]:
-        return list(self.grid.betas.tolist())
+    def weights(self, bra: int, ket: int) -> Array:
+        """Of each turn in P, between the members of two vacua: [turn, i, k]."""
+        left, right = (self.grid.components(QuantumNumbers.of(self.space.vacua[q]), self.sector) for q in (bra, ket))
+        found = self.angles(bra, ket).weights(self.sector, left, right)
+        return found.real if self.grid.mirror else found
 
-    def turn(self, task: Task, species: int) -> Array:
-        return rotation(self.basis.spaces[species], self.betas[task.beta])
+    def conserving(self, bra: int, ket: int, species: int) -> bool:
+        return self.space.balanced(bra, species) and self.space.balanced(ket, species)
 
-    def conserving(self, task: Task, species: int) -> bool:
-        return self.space.balanced(task.bra, species) and self.space.balanced(task.ket, species)
-
-    def _gauge(self, task: Task, s: int) -> Gauge:
-        return self.grid.gauge(s, self.space.vacua[task.bra][s], self.space.vacua[task.ket][s])
-
-    def onto_bra(self, task: Task, s: int) -> Dual:
+    def onto_bra(self, bra: int, turn: Turn, s: int) -> Dual:
         """Xp^T r, (a_p, n)."""
-        orbitals = self.basis.active[task.bra][s].orbitals.T
-        return Dual(orbitals, orbitals @ self.basis.f[s]) @ self.turn(task, s)
+        orbitals = self.basis.active[bra][s].orbitals.T
+        return Dual(orbitals, orbitals @ self.basis.f[s]) @ self.basis.spaces[s].turned(turn)
 
-    def contractions(self, task: Task, s: int) -> Contractions:
-        """z, C and B of the active quasiparticles."""
-        bra, ket = self.basis.active[task.bra][s], self.basis.active[task.ket][s]
-        return contractions(
-            bra, ket, self.onto_bra(task, s) @ ket.orbitals, self._gauge(task, s), self.conserving(task, s)
-        )
+    def contractions(self, bra: int, ket: int, turn: Turn, whole: bool = False) -> list[Contractions]:
+        """z, C and B of each species' active quasiparticles, or of all."""
+        found = []
+        for s, (p, q) in enumerate(zip(self.basis.active[bra], self.basis.active[ket], strict=True)):
+            rest = self.grid.gauge(s, p.part, q.part), self.conserving(bra, ket, s)
+            if whole:
+                r = self.basis.spaces[s].turned(turn)
+                found.append(on_quasiparticles(p, q, Dual(r, self.basis.f[s] @ r), *rest))
+            else:
+                found.append(contractions(p, q, self.onto_bra(bra, turn, s) @ q.orbitals, *rest))
+        return found
 
-    def whole_contractions(self, task: Task, s: int) -> Contractions:
-        """z, C and B of all quasiparticles."""
-        bra, ket, turn = self.basis.active[task.bra][s], self.basis.active[task.ket][s], self.turn(task, s)
-        return on_quasiparticles(
-            bra, ket, Dual(turn, self.basis.f[s] @ turn), self._gauge(task, s), self.conserving(task, s)
-        )
+    def terms(self, bra: int, ket: int, rows: Iterable[int], whole: bool = False) -> Iterator[Term]:
+        """The turns of some rows, each with its weights and its contractions."""
+        angles, weights = self.angles(bra, ket), self.weights(bra, ket)
+        for k in (k for row in rows for k in angles.row(row)):
+            yield angles.turns[k], weights[k], self.contractions(bra, ket, angles.turns[k], whole)

@@ -1,19 +1,20 @@
 """The contractions of one species at one rotation, as the matrices that a product needs.
 
-A sum Re sum(x y) over complex points is done as a real sum over planes: the real and the imaginary parts.
+At a real rotation, a sum Re sum(x y) over complex points is done as a real sum over planes: the real and the imaginary
+parts. At any other, a plane is a point.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.blas import dgemm
+from scipy import sparse
+from scipy.linalg.blas import dgemm, zgemm
 
 from ...common.arrays import Array
 from ...projection.contractions import Contractions
 from ...projection.dual import Dual
 from .pairs import IndexList, wedge
-
-_KEPT = 2**16  # elements of a matrix that is kept for the next product
 
 
 def planes_of(values: Array, conjugate: bool = False) -> Array:
@@ -23,12 +24,22 @@ def planes_of(values: Array, conjugate: bool = False) -> Array:
     return np.concatenate([values.real, -values.imag if conjugate else values.imag])
 
 
-def real_factors(x: Dual, y: Dual) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    """Real factors whose summed products are Re sum(x y), and its derivative."""
-    if np.iscomplexobj(x.value) != np.iscomplexobj(y.value):
+def factors(x: Dual, y: Dual, real: bool) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """Factors whose summed products are sum(x y), and its derivative; real ones for the real part, if `real`."""
+    if real and np.iscomplexobj(x.value) != np.iscomplexobj(y.value):
         x, y = x.real, y.real
     slopes = np.concatenate([x.slope, x.value]), np.concatenate([y.value, y.slope])
+    if not real:
+        return (x.value, y.value), slopes
     return (planes_of(x.value, True), planes_of(y.value)), (planes_of(slopes[0], True), planes_of(slopes[1]))
+
+
+def sparse_times(matrix: sparse.spmatrix, values: Array) -> Array:
+    """A real matrix times real or complex columns, without a complex copy of it."""
+    if not np.iscomplexobj(values):
+        return np.asarray(matrix @ values)
+    parts = np.ascontiguousarray(values).reshape(len(values), math.prod(values.shape[1:])).view(float)
+    return np.asarray((matrix @ parts).view(complex).reshape(matrix.shape[0], *values.shape[1:]))
 
 
 def on_pairs(pairs: IndexList, matrices: Dual, vacuum: Dual | None = None) -> Dual:
@@ -38,24 +49,29 @@ def on_pairs(pairs: IndexList, matrices: Dual, vacuum: Dual | None = None) -> Du
 
 
 class SpeciesKernel:
-    def __init__(self, contractions: Contractions) -> None:
+    """Matrices of up to `kept` elements are kept for the next product."""
+
+    def __init__(self, contractions: Contractions, kept: float) -> None:
         self.weight, self.z, self.c, self.b = contractions.weight, contractions.z, contractions.c, contractions.b
-        self.phase, self.norm = contractions.phase, self.weight.sum(0).real
+        self.phase, self.real, self._most = contractions.phase, contractions.real, kept
+        self.norm = self.weight.sum(0).real_if(self.real)
         self._kept: dict[object, Dual] = {}
 
     def summed(self, stack: Dual, lines: int = 0) -> Dual:
-        """Re sum over points of weight x stack. Each of `lines` nucleons that go straight through adds a phase."""
-        return ((self.weight * self.phase**lines)[:, None, None] * stack).sum(0).real
+        """The sum over points of weight x stack. Each of `lines` nucleons that go straight through adds a phase."""
+        return ((self.weight * self.phase**lines)[:, None, None] * stack).sum(0).real_if(self.real)
 
     @cached_property
     def _planes(self) -> tuple[list[tuple[int, complex]], Array, Dual]:
         """The point and the unit of each plane; the signs of their products; and the fourth root of the weight."""
         weight = self.weight.value
         real = ~np.imag(self.c.value).any(axis=(1, 2)) & (abs(weight.imag) <= 1e-14 * abs(weight)) & (self.phase == 1)
+        real &= self.real
         root = np.where(real, abs(weight), weight) ** 0.25
         growth = np.divide(self.weight.slope, weight, out=np.zeros_like(self.weight.slope), where=weight != 0)
-        units = [(point, 1) for point in range(len(weight))] + [(point, -1j) for point in np.flatnonzero(~real)]
-        signs = np.concatenate([np.where(real, np.sign(weight.real), 1), -np.ones((~real).sum())])
+        twice = np.flatnonzero(~real & self.real)
+        units = [(point, 1) for point in range(len(weight))] + [(point, -1j) for point in twice]
+        signs = np.concatenate([np.where(real, np.sign(weight.real), 1), -np.ones(len(twice))])
         return units, signs, Dual(root, root * growth / 4)[:, None, None]  # type: ignore[return-value]
 
     @property
@@ -67,7 +83,8 @@ class SpeciesKernel:
         units, _, root = self._planes
         c = self.c * root
         terms = [
-            real_factors(c[k : k + 1] * (unit if np.iscomplexobj(c.value) else 1), c[k : k + 1]) for k, unit in units
+            factors(c[k : k + 1] * (unit if np.iscomplexobj(c.value) else 1), c[k : k + 1], self.real)
+            for k, unit in units
         ]
         return [[np.array([term[order][side] for term in terms]) for side in (0, 1)] for order in (0, 1)]
 
@@ -76,16 +93,18 @@ class SpeciesKernel:
             return Dual(*(wedge(x, y, bra, ket, rows, columns) for x, y in self._factors))
         units, _, root = self._planes
         c = self.c[:, bra.a[rows, None], ket.a[columns]] * root * root * self.phase[:, None, None]
-        return Dual.join(lambda parts: np.stack(parts, axis=1), [(c[point] * unit).real for point, unit in units])
+        return Dual.join(
+            lambda parts: np.stack(parts, axis=1), [(c[point] * unit).real_if(self.real) for point, unit in units]
+        )
 
     def _mixed(self, bra: IndexList, ket: IndexList, rows: slice, columns: slice) -> Dual:
         if bra.single:
             return self.summed(self.c[:, bra.a[rows, None], ket.a[columns]], 1)[:, None]
-        terms = real_factors(self.weight[:, None, None] * self.c, self.c)
+        terms = factors(self.weight[:, None, None] * self.c, self.c, self.real)
         found = Dual(*(wedge(x[None], y[None], bra, ket, rows, columns) for x, y in terms))
         if bra.vacuum is not None:
-            outer = real_factors(
-                self.weight[:, None] * on_pairs(bra, self.z)[:, rows], on_pairs(ket, self.b)[:, columns]
+            outer = factors(
+                self.weight[:, None] * on_pairs(bra, self.z)[:, rows], on_pairs(ket, self.b)[:, columns], self.real
             )
             for matrix, (x, y) in zip((found.value, found.slope), outer, strict=True):
                 add_product(matrix[:, 0], x.T, y)
@@ -99,7 +118,7 @@ class SpeciesKernel:
         key = (bra, ket, rows.start, rows.stop, columns.start, columns.stop, like)
         if (found := self._kept.get(key)) is None:
             found = (self._like if like else self._mixed)(bra, ket, rows, columns)
-            if len(bra) * len(ket) * found.value.shape[1] <= _KEPT:
+            if len(bra) * len(ket) * found.value.shape[1] <= self._most:
                 self._kept[key] = found
         return found
 
@@ -109,4 +128,4 @@ def add_product(target: Array, left: Array, right: Array) -> None:
     if not target.flags.c_contiguous:
         target += left @ right
     elif target.size and left.size:
-        dgemm(1.0, right.T, left.T, 1.0, target.T, overwrite_c=True)
+        (zgemm if np.iscomplexobj(target) else dgemm)(1.0, right.T, left.T, 1.0, target.T, overwrite_c=True)

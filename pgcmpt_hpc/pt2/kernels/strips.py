@@ -1,8 +1,8 @@
 """The amplitudes that a rank works on, arranged for the contraction of their external nucleons with active orbits.
 
 A strip is a few orbits of one species and parity for the first external nucleon y, which a rotation keeps among
-themselves. Only its states with m > 0 are held; the others are their mirror images. The members of a group share out
-the strips, so none holds all amplitudes of a vacuum.
+themselves. With time-even vacua only its states with m > 0 are held; the others are their mirror images. The members of
+a group share out the strips, so none holds all amplitudes of a vacuum.
 """
 
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ from ...basis.orbits import Spaces
 from ...common.arrays import Array
 from ..space.amplitudes import Layout, Pattern
 from ..space.externals import blocks_of
-from ..space.monomials import crossed, matches, opposite, padded
-from .species import add_product
+from ..space.monomials import crossed, matches, padded
+from .species import add_product, planes_of
 
 _WIDTH = 96  # states of a strip, at most about
 Line = tuple[int, int]  # a species, and a parity or 0
@@ -28,9 +28,11 @@ class Strip:
 
 
 @lru_cache(maxsize=8)
-def strips_of(spaces: Spaces, parity: bool, member: int, members: int) -> tuple[Strip, ...]:
+def strips_of(spaces: Spaces, parity: bool, mirror: bool, member: int, members: int) -> tuple[Strip, ...]:
     """Each member gets a run of the orbits of all lines, laid end to end."""
-    orbits = [((s, o.l % 2 * parity), a, (o.j + 1) // 2) for s in (0, 1) for a, o in enumerate(spaces[s].orbits)]
+    orbits = [
+        ((s, o.l % 2 * parity), a, (o.j + 1) // (1 + mirror)) for s in (0, 1) for a, o in enumerate(spaces[s].orbits)
+    ]
     orbits.sort()
     sizes = np.array([size for _, _, size in orbits])
     owner, found = (np.cumsum(sizes) - sizes / 2) * members // sizes.sum(), []
@@ -38,7 +40,12 @@ def strips_of(spaces: Spaces, parity: bool, member: int, members: int) -> tuple[
         mine = [k for k, item in enumerate(orbits) if item[0] == line and owner[k] == member]
         space = spaces[line[0]]
         for part in np.array_split(mine, -(-sizes[mine].sum() // _WIDTH)) if mine else ():
-            found.append(Strip(line, np.flatnonzero(np.isin(space.orbit[: space.half], [orbits[k][1] for k in part]))))
+            found.append(
+                Strip(
+                    line,
+                    np.flatnonzero(np.isin(space.orbit[: space.size // (1 + mirror)], [orbits[k][1] for k in part])),
+                )
+            )
     return tuple(found)
 
 
@@ -94,11 +101,11 @@ class StripAmplitudes:
         layout, species, self.width = wanted.layout, strip.line[0], len(strip.states)
         external, active = layout.external, layout.active
         y, (alone, others) = external.sets[species][strip.states], line_products(layout, strip.line)
-        q, k = matches(active.label(alone), opposite(external.label(y[None])))
+        q, k = matches(active.label(alone), external.opposite(y[None]))
         self.alone, self._cells = alone.shape[1], q * self.width + k
         self._place, self._seconds = wanted.add(_pattern(species), y[None, k], alone, q), []
         for line, products in others.items():
-            needed = (2 * (-active.m[products].sum(axis=0)[:, None] - external.m[y]) + line[1]).ravel()
+            needed = active.less(active.opposite(products)[:, None], external.label(y[None])).ravel()
             blocks, cells, pairs, which, size, start = [], [], [], [], 0, wanted.size
             for (s, label), members in blocks_of(external).items():
                 if s == line[0] and len(own := np.flatnonzero(needed == label)):
@@ -120,30 +127,34 @@ class StripAmplitudes:
         """
         count, edge = len(orbitals[0, 0]), self.alone
         sizes = [orbitals[item.line].shape[2] * item.count for item in self._seconds]
-        out = np.empty((count, 2, edge + sum(sizes), self.width))
+        out = np.empty((count, 2, edge + sum(sizes), self.width), orbitals[0, 0].dtype)
         out[:, :, :edge] = 0
         out.reshape(count, 2, -1)[:, 0, self._cells] = values[self._place]
         for item, size in zip(self._seconds, sizes, strict=True):
-            matrix = orbitals[item.line].reshape(-1, orbitals[item.line].shape[3])
+            matrix = planes_of(orbitals[item.line].reshape(-1, orbitals[item.line].shape[3]))
             small = np.empty((len(matrix), len(item.cells) + 1))
             small[:, -1] = 0
             for states, place, columns in item.blocks:
                 np.matmul(matrix[:, states], values[place].reshape(len(states), -1), out=small[:, columns])
-            out[:, :, edge : edge + size] = small.take(item.column, axis=1).reshape(count, 2, size, self.width)
+            planes = (out.real, out.imag) if np.iscomplexobj(out) else (out,)
+            for plane, part in zip(planes, np.split(small, len(planes)), strict=True):
+                plane[:, :, edge : edge + size] = part.take(item.column, axis=1).reshape(count, 2, size, self.width)
             edge += size
         return out
 
     def expand(self, given: Array, orbitals: dict[Line, Array], out: Array) -> None:
-        """Adds the transpose of `contract` to out[2, place], for `orbitals` [task, active orbit, state]."""
+        """Adds the real part of the transpose of `contract` to out[2, place], for `orbitals` [task, orbit, state]."""
         count, edge = len(given), self.alone
-        out[:, self._place] += given.reshape(count, 2, -1)[:, :, self._cells].sum(axis=0)
+        out[:, self._place] += given.reshape(count, 2, -1)[:, :, self._cells].sum(axis=0).real
         for item in self._seconds:
             active, matrix = (
                 orbitals[item.line].shape[1],
-                orbitals[item.line].reshape(-1, orbitals[item.line].shape[2]).T,
+                planes_of(orbitals[item.line].reshape(-1, orbitals[item.line].shape[2]), True).T,
             )
             part = given[:, :, edge : (edge := edge + active * item.count)]
             for order in (0, 1) if active else ():
-                small = part[:, order].reshape(count, active, -1).take(item.cells, axis=2).reshape(count * active, -1)
+                small = planes_of(
+                    part[:, order].reshape(count, active, -1).take(item.cells, axis=2).reshape(count * active, -1)
+                )
                 for states, place, columns in item.blocks:
                     add_product(out[order, place].reshape(len(states), -1), matrix[states], small[:, columns])

@@ -1,7 +1,7 @@
-"""The (p, q, beta) tasks of a product, and a rank's share of them."""
+"""The tasks of a product, and a rank's share of them."""
 
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, product
 
 from ...projection.grids import Grid
 from ..space.first_order import FirstOrderSpace
@@ -9,15 +9,18 @@ from ..space.first_order import FirstOrderSpace
 
 @dataclass(frozen=True)
 class Task:
-    """One term of the kernels: <Phi^I(bra)| ... |Phi^J(ket)> at the angle with index `beta`, over all gauge angles.
+    """Some terms of the kernels <Phi^I(bra)| ... |Phi^J(ket)>: one row of their turns, over all gauge angles.
 
-    `planes` measures its cost for each species: a real point counts 1 and a complex point 2.
+    `bra` and `ket` are the first members of two vacua, and stand for all. The rest measures the cost: `planes` counts
+    for each species a real point once and a complex one twice, and `turns` is the row's length times the bra's members.
     """
 
     bra: int
     ket: int
-    beta: int
+    row: int
     planes: tuple[int, int] = (1, 1)
+    turns: int = 1
+    real: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +40,9 @@ class Share:
 def regular_tasks(space: FirstOrderSpace, grid: Grid) -> list[Task]:
     """The tasks as they are when no overlap vanishes."""
     tasks = []
-    for bra, left in enumerate(space.vacua):
-        for ket, right in enumerate(space.vacua):
-            p, n = (2 * len(grid.gauge(s, left[s], right[s])) - 1 for s in (0, 1))
-            tasks += [Task(bra, ket, beta, (p, n)) for beta in range(len(grid.betas))]
+    for bra, ket in product(space.kin, repeat=2):
+        angles, left, right = grid.angles(space.period(bra), space.period(ket)), space.vacua[bra], space.vacua[ket]
+        p, n = (2 * len(grid.gauge(s, left[s], right[s])) - 1 for s in (0, 1))
+        turns = angles.width * len(space.kin[bra])
+        tasks += [Task(bra, ket, row, (p, n), turns, angles.real) for row in range(angles.rows)]
     return tasks

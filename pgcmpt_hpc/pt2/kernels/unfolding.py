@@ -1,6 +1,7 @@
 """Products of small indices as matrices T[Q, P], over a list of pairs Q and a list P of pairs or of single indices.
 
-An entry is the coefficient of P S(Q). The simplex S commutes with every kernel, and gives P and Q the same K.
+An entry is the coefficient of P Q. Where the simplex S commutes with the kernel, the lists are `halved`: it is that of
+P S(Q), which gives P and Q the same K, and those of K and -K are mirror images.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ...common.arrays import Array
+from ...meanfield.symmetry import wrapped
 from ..space.monomials import NONE, SortedKeys, crossed, from_keys
 from .pairs import Group, IndexList, Modes
 
@@ -23,6 +25,7 @@ class Classes:
 
     conserving: bool
     parity: bool
+    halved: bool
 
     def of(self, odd: Array, primed: Array) -> Array:
         return np.asarray(odd * self.parity + 2 * primed * self.conserving)
@@ -93,7 +96,7 @@ class _Lists:
         self._patterns = {tuple(count // 5**k % 5 for k in range(4)) for count in counts.tolist()}
         self._parities = set(np.unique(self.operators.odd[products].sum(axis=0) % 2).tolist())
         self.by_k = direct is None and not (sets % 2 == 1)[products != NONE].any()
-        self.size, self._classes = 0, classes
+        self.size, self._classes, self.halved = 0, classes, classes[0].halved
 
         def lists(s: int, groups: list[list[tuple[int, ...]]], vacuum: bool = False) -> list[IndexList]:
             return [IndexList(modes[s], types, vacuum and not k, self.by_k) for k, types in enumerate(groups)]
@@ -115,7 +118,16 @@ class _Lists:
         for side, (_, _, primes, rank) in ((q, q_group), (p, p_group)):
             counts[2 * side.modes.species] += rank - primes
             counts[2 * side.modes.species + 1] += primes
-        return tuple(counts) in self._patterns and q_group.k == p_group.k
+        return tuple(counts) in self._patterns and q_group.k == (
+            p_group.k if self.halved else self._opposite(p_group.k)
+        )
+
+    def _opposite(self, k: int) -> int:
+        return k and int(wrapped(-k, self.operators.period))
+
+    def copies(self, k: int) -> int:
+        """The blocks that one of this K stands for."""
+        return 1 + int(np.sign(k - self._opposite(k))) if self.halved else 1
 
     def spans(self, q: IndexList, p: IndexList) -> list[tuple[slice, slice, int]]:
         """The rows, the columns and the K of each dense block."""
@@ -137,6 +149,8 @@ class _Lists:
 
     def entries(self, q: IndexList, p: IndexList, rows: slice, columns: slice) -> sparse.csr_matrix:
         """[entry, key]."""
+        if not self.halved:
+            return self.keys.incidence(crossed(q.products[:, rows], p.products[:, columns]))
         images, sign = self.operators.mirrored(q.products[:, rows])
         found = self.keys.incidence(crossed(images, p.products[:, columns]))
         found.data *= np.repeat(sign, columns.stop - columns.start)[np.diff(found.indptr) > 0]
@@ -169,11 +183,11 @@ class Unfolding:
 
 
 class Folding:
-    """The bra. `matrix` takes the entries to its products, and only the part that is even under S is right.
+    """The bra. `matrix` takes the entries to its products. With halved lists, only the part even under S is right.
 
     Like nucleons have two sets of entries. The term with z in `opened` is a sum over the ways to split a product, while
     the term with C alone in `matrices` is antisymmetric already, and needs one way. If the entries are sorted by K it
-    has them all, so that it is `symmetric` between P and Q; and only K >= 0 is kept.
+    has them all, so that it is `symmetric` between P and Q; and halved lists keep only K >= 0.
     """
 
     def __init__(self, modes: list[Modes], classes: list[Classes], keys: Array, direct: int | None) -> None:
@@ -194,9 +208,9 @@ class Folding:
             mean = target is self.matrices and empty.name[1]
             if mean:
                 copies[:] += np.bincount(entries.indices, minlength=len(keys))
-            if block[2] >= 0:
+            if times := lists.copies(block[2]):
                 target.setdefault(empty.name, replace(empty, blocks=[])).blocks.append(lists.block(*block))
-                parts.append((entries * (2 if block[2] else 1), mean))
+                parts.append((entries * times, mean))
 
         # The rows with the fewest primes go first: they are the fewest, and hold most products.
         for empty, rows, columns, k in sorted(found, key=lambda item: item[0].pairs.primes[item[1].start]):

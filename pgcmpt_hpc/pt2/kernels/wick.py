@@ -12,7 +12,7 @@ and (t1, t3), which go with one external nucleon that passes straight through, t
 The protons' kernel, summed over their gauge angle, multiplies the neutrons'. `carry` does the costly terms, with C on
 every index of a matrix; `couple` does all in which three or four like indices meet fewer.
 Arrays are [value or slope, entry, payload], where the payload is the external nucleon, if any. A ket without external
-nucleons has no slope.
+nucleons has no slope. They are complex if the rotation is.
 """
 
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...projection.dual import Dual
 from .pairs import IndexList
-from .species import SpeciesKernel, add_product, on_pairs, planes_of, real_factors
+from .species import SpeciesKernel, add_product, factors, on_pairs, planes_of
 from .unfolding import Block, Folding, Matrix, Name, Unfolding, span, within
 
 _LARGEST = 2**22  # elements of W built at once, where one K allows it
@@ -34,7 +34,7 @@ Entries = Array | list[Array]
 def _times(rows: Array, ket: Matrix, values: Array) -> Array:
     """rows @ T, for rows over the span of Q, as [row, span of P x payload]."""
     width, (all_rows, all_columns) = values.shape[1], (ket.rows, ket.columns)
-    out, done = np.empty((len(rows), (all_columns.stop - all_columns.start) * width)), 0
+    out, done = np.empty((len(rows), (all_columns.stop - all_columns.start) * width), np.result_type(rows, values)), 0
     for block in ket.blocks:
         place = within(block.columns, all_columns, width)
         out[:, done : place.start], done = 0, place.stop
@@ -56,12 +56,14 @@ def _runs(ket: Unfolding, bra: Folding, names: list[Name], planes: int) -> Itera
     if not bra.symmetric:
         yield from ((name, [block]) for name in names for block in bra.matrices[name].blocks)
         return
-    sizes = np.zeros(max((block.k for name in names for block in bra.matrices[name].blocks), default=0) + 1)
+    sizes: dict[int, int] = {}
     for name in names:
         for block in bra.matrices[name].blocks:
-            sizes[block.k] = max(sizes[block.k], (block.rows.stop - block.rows.start) * len(ket.matrices[name].pairs))
-    run = np.cumsum(sizes * planes) // _LARGEST
-    for number, name in product(np.unique(run), names):
+            sizes[block.k] = max(
+                sizes.get(block.k, 0), (block.rows.stop - block.rows.start) * len(ket.matrices[name].pairs)
+            )
+    run = dict(zip(sorted(sizes), np.cumsum([sizes[k] for k in sorted(sizes)]) * planes // _LARGEST, strict=True))
+    for number, name in product(sorted(set(run.values())), names):
         if blocks := [block for block in bra.matrices[name].blocks if run[block.k] == number]:
             yield name, blocks
 
@@ -72,7 +74,7 @@ def carry(
     given: Entries,
     out: Array,
     both: list[SpeciesKernel],
-    weight: float,
+    weight: complex,
     s: int,
     like: bool,
 ) -> None:
@@ -118,11 +120,12 @@ def carry(
 def _contract(vectors: Dual, ket: Matrix, given: Entries) -> Dual:
     """Vectors [point, Q] times T, as [point, P, payload] over the whole list P."""
     stack, width = np.concatenate([vectors.value, vectors.slope])[:, ket.rows], given[0].shape[1]
+    split = np.iscomplexobj(stack) and not np.iscomplexobj(given[0])
     products = [
-        _times(planes_of(rows), ket, values)
+        _times(planes_of(rows) if split else rows, ket, values)
         for rows, values in zip((stack, stack[: len(stack) // 2]), given, strict=False)
     ]
-    if np.iscomplexobj(stack):
+    if split:
         products = [part[: len(part) // 2] + 1j * part[len(part) // 2 :] for part in products]
     out = np.zeros((2, len(vectors.value), len(ket.left), width), dtype=stack.dtype)
     out[:, :, ket.columns] = products[0].reshape(2, len(vectors.value), -1, width)
@@ -132,8 +135,8 @@ def _contract(vectors: Dual, ket: Matrix, given: Entries) -> Dual:
 
 
 def _contract_left(vector: Dual, ket: Matrix, given: Entries) -> Dual:
-    """T times a real vector [P], as [Q]."""
-    out = np.zeros((2, len(ket.pairs)))
+    """T times a vector [P], as [Q]."""
+    out = np.zeros((2, len(ket.pairs)), vector.value.dtype)
     for block in ket.blocks:
         out[:, block.rows] += np.array([vector.value, vector.slope])[:, block.columns] @ block.of(given[0]).T
         for values in given[1:]:
@@ -142,8 +145,8 @@ def _contract_left(vector: Dual, ket: Matrix, given: Entries) -> Dual:
 
 
 def _add_outer(bra: Matrix, out: Array, x: Dual, y: Dual) -> None:
-    """Add Re sum over the first axis of x[Q] y[P, payload]."""
-    for target, (left, right) in zip(out, real_factors(x, y), strict=True):
+    """Add the sum over the first axis of x[Q] y[P, payload], or to a real array its real part."""
+    for target, (left, right) in zip(out, factors(x, y, not np.iscomplexobj(out)), strict=True):
         for block in bra.blocks:
             add_product(block.of(target), left[:, block.rows].T, right[:, block.columns].reshape(len(right), -1))
 
@@ -153,7 +156,7 @@ def _named(matrices: dict[Name, Matrix], species: int, like: bool) -> list[Matri
 
 
 def couple_singles(
-    ket: Unfolding, bra: Folding, given: Entries, out: Array, both: list[SpeciesKernel], weight: float, s: int
+    ket: Unfolding, bra: Folding, given: Entries, out: Array, both: list[SpeciesKernel], weight: complex, s: int
 ) -> None:
     """For species s with one nucleon that goes straight through."""
     own, other = both[s], both[1 - s]
@@ -161,7 +164,7 @@ def couple_singles(
         return
     inner, low = (
         Dual.constant(np.zeros((count, own.c.value.shape[2], out.shape[2]), dtype=kind))
-        for count, kind in ((len(own.phase), own.b.value.dtype), (1, float))
+        for count, kind in ((len(own.phase), own.b.value.dtype), (1, out.dtype))
     )
     for like, total in ((True, inner), (False, low)):
         for matrix in _named(ket.matrices, s, like):
@@ -190,7 +193,7 @@ def _dot(x: Dual, y: Dual) -> Dual:
 
 
 def couple_pairs(
-    ket: Unfolding, bra: Folding, given: Entries, out: Array, both: list[SpeciesKernel], weight: float
+    ket: Unfolding, bra: Folding, given: Entries, out: Array, both: list[SpeciesKernel], weight: complex
 ) -> None:
     """Where no nucleon goes straight through. The first pn matrix holds the vacuum; its P are protons."""
     source, target = ket.matrices[0, False, 0, 0], bra.matrices[0, False, 0, 0]
@@ -203,7 +206,7 @@ def couple_pairs(
             )
         moved.append(species.c @ inner @ species.c.T)
         closed.append(_dot(species.b, inner) * 0.5)
-    fully = [(species.weight * value).sum(0).real for species, value in zip(both, closed, strict=True)]
+    fully = [(species.weight * value).sum(0).real_if(species.real) for species, value in zip(both, closed, strict=True)]
     lowered = [
         on_pairs(bras[s], x.summed(moved[s] + x.z * closed[s][:, None, None]), fully[s]) for s, x in enumerate(both)
     ]

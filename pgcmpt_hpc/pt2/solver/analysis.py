@@ -19,19 +19,18 @@ def split(amplitudes: Amplitudes, equation: AmplitudeEquation, solution: Solutio
     The table is [q, 3]. At zero shift M x = -h1, and the terms are the h1 a of Eq. (61).
     """
     terms = solution.amplitudes * (solution.m_x + 2 * equation.h1)
-    table = np.zeros((len(amplitudes.space.vacua), 3))
+    table = np.zeros((len(amplitudes.space.given), 3))
     for q, inside, local in amplitudes.distribution.pieces():
         counts = (amplitudes.space.layout(q).quasiparticles(inside) != NONE).sum(axis=0)
-        table[q] = np.bincount(counts // 2, terms[local], 3)
+        table[amplitudes.space.origin[q]] += np.bincount(counts // 2, terms[local], 3)
     return amplitudes.team.sum(table)
 
 
 def _name(part: Bogoliubov, species: int, k: int) -> str:
-    """By the largest orbit in it, with Omega and, for a mostly occupied level, a mark as a hole."""
-    space, column = part.space, k % part.space.half
-    u, v = part.u[:, column] ** 2, part.v[:, column] ** 2
-    orbit = space.orbits[space.orbit[np.argmax((u + v).round(6))]]
-    return f"{'pn'[species]} {orbit}({space.m[k]:+d}/2){'^-1' if v.sum() > 0.5 else ''}"
+    """By the largest state in it, with the m that it adds and, for a mostly occupied level, a mark as a hole."""
+    space, u, v = part.space, part.big_u[:, k] ** 2, part.big_v[:, k] ** 2
+    state = np.argmax((u + np.roll(v, space.half)).round(6))
+    return f"{'pn'[species]} {space.orbits[space.orbit[state]]}({space.m[state]:+d}/2){'^-1' if v.sum() > 0.5 else ''}"
 
 
 def largest_amplitudes(
@@ -49,6 +48,14 @@ def largest_amplitudes(
             ]
             names = [_name(vacuum[s], s, k) for s, k in numbers]
             size, share, gap = (float(values[local][i]) for values in (solution.amplitudes, shares, equation.gaps))
-            found.append(Amplitude(vacuum=q, quasiparticles=tuple(names), amplitude=size, norm_share=share, gap=gap))
+            found.append(
+                Amplitude(
+                    vacuum=amplitudes.space.origin[q],
+                    quasiparticles=tuple(names),
+                    amplitude=size,
+                    norm_share=share,
+                    gap=gap,
+                )
+            )
     everyone = [item for items in amplitudes.team.gather(found) for item in items]
     return tuple(sorted(everyone, key=lambda item: -abs(item.norm_share))[:_NAMED])

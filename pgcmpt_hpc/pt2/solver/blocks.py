@@ -17,7 +17,6 @@ from ...parallel.vectors import Gather
 from ..kernels.direct import CoupledAmplitudes, cores_of, direct_kernels
 from ..kernels.projected import ProjectedSpace
 from ..kernels.strips import Wanted
-from ..kernels.tasks import Task
 from ..space.amplitudes import Layout
 from ..space.coupling import shared_rows
 from .preconditioner import denominators
@@ -27,6 +26,7 @@ _NORM_FLOOR = 7e-3  # on the eigenvalues of N_L; below it the other terms of the
 _DETERMINANT = 0.1, 1.0  # the weight of the diagonal part where the blocks act too, and elsewhere
 _PAIRED = 0.3, 3.0  # the same, times the projected norm; it must hold its own against the 1 / N_L of the blocks
 _LEAST_NORM = 0.02
+_PARTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +37,14 @@ class _Modes:
     vectors: Array
 
     @classmethod
-    def of(cls, norm: Array, fock: Array, shares: Array) -> "_Modes":
+    def of(cls, norm: Array, fock: Array, shares: Array, copies: int) -> "_Modes":
         values, axes = np.linalg.eigh((norm + norm.T) / 2)
-        kept = values > _NORM_FLOOR / 1e4
+        floor = _NORM_FLOOR * copies / 2
+        kept = values > floor / 1e4
         natural = axes[:, kept] / np.sqrt(values[kept])
         energies, turn = np.linalg.eigh(natural.T @ ((fock + fock.T) / 2) @ natural)
-        damped = axes[:, kept] / np.sqrt(values[kept] + _NORM_FLOOR)
-        return cls(energies, 2 * shares[:, None] * damped @ turn)
+        damped = axes[:, kept] / np.sqrt(values[kept] + floor)
+        return cls(energies, copies * shares[:, None] * damped @ turn)
 
 
 def _modes(projected: ProjectedSpace) -> dict[Block, _Modes]:
@@ -51,50 +52,49 @@ def _modes(projected: ProjectedSpace) -> dict[Block, _Modes]:
     space, team, index = projected.space, projected.team, pair_index(projected.basis.spaces)
     layouts = [space.state_layout(q) for q in range(len(space.vacua))]
 
-    def kernels(pair: tuple[int, int]) -> dict[int, Array]:
-        tasks = [Task(*pair, beta) for beta in range(len(projected.betas))]
-        angles = [
-            (projected.betas[t.beta], projected.weights[t.beta], [projected.contractions(t, s) for s in (0, 1)])
-            for t in tasks
-        ]
-        return {
-            block.start: found
-            for block, found in direct_kernels(layouts[pair[0]], layouts[pair[1]], index, angles).items()
-        }
+    def kernels(task: tuple[int, int, list[int]]) -> dict[int, Array]:
+        found = direct_kernels(layouts[task[0]], layouts[task[1]], index, list(projected.terms(*task)))
+        return {block.start: kernel for block, kernel in found.items()}
 
-    paired = [q for q, layout in enumerate(layouts) if len(layout.patterns) > 1]
-    pairs = [(p, q) for p in paired for q in paired if p <= q]
-    found = dict(zip(pairs, team.map(kernels, pairs), strict=True))
+    outer = [q for q in space.kin if len(layouts[q].patterns) > 1]
+    pairs = [(p, q) for p in outer for q in outer if p <= q]
+    # Few pairs with many turns are cut up, so that the ranks share them.
+    cuts = [1 if projected.angles(*pair).real else min(-(-team.size // len(pairs)), _PARTS) for pair in pairs]
+    tasks = [
+        (p, q, rows.tolist())
+        for (p, q), count in zip(pairs, cuts, strict=True)
+        for rows in np.array_split(np.arange(projected.angles(p, q).rows), count)
+        if len(rows)
+    ]
+    found = list(zip(tasks, team.map(kernels, tasks), strict=True))
 
     def solved(block: Block) -> _Modes:
         cores = [cores_of(layout, block.channel, block.odd) for layout in layouts]
         edges = np.cumsum([0, *(item.count(block.spin) for item in cores)])
         both = np.zeros((2, edges[-1], edges[-1]))
-        for (p, q), parts in found.items():
+        for (p, q, _), parts in found:
             if block.start in parts:
-                both[:, edges[p] : edges[p + 1], edges[q] : edges[q + 1]] = parts[block.start]
-                both[:, edges[q] : edges[q + 1], edges[p] : edges[p + 1]] = parts[block.start].swapaxes(1, 2)
-        return _Modes.of(both[0], both[1], np.concatenate([item.share[: item.count(block.spin)] for item in cores]))
+                rows, columns = (slice(edges[k], edges[space.kin[k].stop]) for k in (p, q))
+                both[:, rows, columns] += parts[block.start]
+                both[:, columns, rows] += parts[block.start].swapaxes(1, 2) * (p != q)
+        shares = np.concatenate([item.share(block.spin) for item in cores])
+        return _Modes.of(both[0], both[1], shares, layouts[0].symmetry.copies)
 
-    blocks = [block for block in index.blocks if any(block.start in parts for parts in found.values())]
+    blocks = [block for block in index.blocks if any(block.start in parts for _, parts in found)]
     return dict(zip(blocks, team.map(solved, blocks), strict=True))
 
 
-def _weights(projected: ProjectedSpace, q: int) -> Array:
-    """Of the diagonal part for one vacuum: where the blocks act too, and elsewhere."""
-    if projected.space.determinant(q):
-        return np.array(_DETERMINANT)
-    overlaps = [
-        np.prod([projected.contractions(Task(q, q, beta), s).weight.value.sum().real for s in (0, 1)])
-        for beta in range(len(projected.betas))
-    ]
-    return np.asarray(np.array(_PAIRED) / max(np.dot(projected.weights, overlaps), _LEAST_NORM))
+def _weights(projected: ProjectedSpace, q: int, norm: float) -> Array:
+    """Of the diagonal part for one member: where the blocks act too, and elsewhere."""
+    return np.array(_DETERMINANT) if projected.space.determinant(q) else np.array(_PAIRED) / max(norm, _LEAST_NORM)
 
 
 class Blocks:
-    """Collective. The ranks share out the pairs of orbits."""
+    """Collective. The ranks share out the pairs of orbits. `norms` are those of the projected members."""
 
-    def __init__(self, projected: ProjectedSpace, gaps: Array, e0: float, boost: SpinBoost | None = None) -> None:
+    def __init__(
+        self, projected: ProjectedSpace, gaps: Array, e0: float, norms: Array, boost: SpinBoost | None = None
+    ) -> None:
         self._boost = boost
         self.basis, self.gaps, self.e0, team, space = projected.basis, gaps, e0, projected.team, projected.space
         self.modes, index = _modes(projected), pair_index(projected.basis.spaces)
@@ -111,10 +111,10 @@ class Blocks:
                 (s, t), rows = CHANNELS[block.channel], shared_rows(block, team.rank, team.size)
                 a, b = block.a[rows, None], block.b[rows, None]
                 self._pairs[block] = self.basis.levels[s][a] + self.basis.levels[t][b]
-            outside = [[1.0 * np.isin(np.arange(p.space.half), p.outside) for p in parts] for parts in space.active]
+            outside = [[1.0 * np.isin(np.arange(p.space.size), p.outside) for p in parts] for parts in space.active]
             self._diagonal = self.basis.amplitudes.each(outside.__getitem__)
             for q, _, local in self.basis.amplitudes.distribution.pieces():
-                self._diagonal[local] = np.where(self._diagonal[local] == 2, *_weights(projected, q))
+                self._diagonal[local] = np.where(self._diagonal[local] == 2, *_weights(projected, q, norms[q]))
         self._coupled = [coupled for coupled, _ in found]
         self._gather = Gather(
             self.basis.amplitudes.on_states, {q: wanted.joined() for q, (_, wanted) in enumerate(found)}

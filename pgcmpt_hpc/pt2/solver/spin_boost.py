@@ -4,13 +4,16 @@ The small eigenvalues of S belong to excitations with a large <J^2>, since the p
 small rotation, 1 - N(beta) is about beta^2 J^2 / 4. A power of that lifts them, and needs no gauge angle.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ...basis.orbits import Turn
 from ...common.arrays import Array
+from ...meanfield.symmetry import AXIAL
 from ...projection.active import Active
-from ...projection.contractions import overlap, rotation
+from ...projection.angles import Angles
+from ...projection.contractions import overlap
 from ...projection.grids import Grid, Symmetries
 from ..kernels.matrix_free import MatrixFree
 from ..kernels.projected import ProjectedSpace
@@ -23,20 +26,24 @@ _EXCITED = 0.85  # what four quasiparticles typically leave of the vacuum's over
 POWER = 3
 
 
-@dataclass(frozen=True)
-class _OneAngle(Grid):
-    def _nodes(self) -> tuple[Array, Array]:
-        return np.array([np.cos(_BETA)]), np.ones(1)
+class _OneAngle(ProjectedSpace):
+    """N(beta) between the excitations of each member."""
+
+    def angles(self, bra: int, ket: int) -> Angles:
+        return Angles([Turn(beta=_BETA)], np.ones(1), 1)
+
+    def weights(self, bra: int, ket: int) -> Array:
+        return np.eye(len(self.space.kin[bra]))[None]
 
 
 def boost_tasks(space: FirstOrderSpace, grid: Grid) -> list[Task]:
-    """One for each vacuum that is boosted."""
+    """One for each vacuum that is boosted. Only an axial one has all its J^2 across the y axis and its like."""
     wanted = grid.symmetries.spin and not space.windowed
-    return [Task(q, q, 0) for q in range(len(space.vacua)) if wanted and not space.determinant(q)]
+    return [Task(q, q, 0) for q in space.kin if wanted and not space.determinant(q) and space.period(q) == AXIAL]
 
 
 def _turned_overlap(parts: list[Active]) -> float:
-    return float(np.prod([overlap(part, part, rotation(part.space, _BETA)) for part in parts]))
+    return float(np.prod([overlap(part, part, part.space.turned(Turn(beta=_BETA))) for part in parts]).real)
 
 
 class SpinBoost:
@@ -44,8 +51,8 @@ class SpinBoost:
 
     def __init__(self, projected: ProjectedSpace, share: Share) -> None:
         grid, space = projected.grid, projected.space
-        alone = _OneAngle(**vars(replace(grid, symmetries=Symmetries(numbers=(False, False)))))
-        self._kernels = MatrixFree(ProjectedSpace(projected.basis, alone, (0, 1)), share)
+        alone = replace(grid, symmetries=Symmetries(numbers=(False, False)))
+        self._kernels = MatrixFree(_OneAngle(projected.basis, alone, projected.sector), share)
         boosted, distribution = {task.bra for task in boost_tasks(space, grid)}, projected.basis.amplitudes.distribution
         self._parts = [
             (local, 1 + _OFFSET - _EXCITED * _turned_overlap(space.active[q]))

@@ -1,12 +1,13 @@
 """The amplitudes of one vacuum: which exist, and where they lie.
 
-An excitation is Y Q |Phi>: up to two external nucleons Y, times active quasiparticles Q, with four factors at most and
-K = 0. One amplitude stands for the normalised sum of an excitation and its mirror image under the simplex.
+An excitation is Y Q |Phi>: up to two external nucleons Y, times active quasiparticles Q, with four factors at most.
+It keeps the labels of the vacuum. If all vacua are even under time reversal, one amplitude stands for the normalised
+sum of an excitation and its mirror image under the simplex.
 The amplitudes come in sheets, each a dense matrix [Q, Y], so no table is as long as they are.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import product
 
@@ -14,8 +15,9 @@ import numpy as np
 
 from ...basis.orbits import Space
 from ...common.arrays import Array
+from ...meanfield.symmetry import Symmetry, wrapped
 from ...projection.active import Active
-from .monomials import NONE, Operators, crossed, found_in, from_keys, matches, opposite, ordered, padded, subsets
+from .monomials import NONE, Operators, crossed, found_in, from_keys, matches, ordered, padded, subsets
 
 Pattern = tuple[int, int]  # the external protons and neutrons
 PATTERNS: tuple[Pattern, ...] = ((0, 0), (1, 0), (0, 1), (2, 0), (0, 2), (1, 1))
@@ -23,26 +25,37 @@ PATTERNS: tuple[Pattern, ...] = ((0, 0), (1, 0), (0, 1), (2, 0), (0, 2), (1, 1))
 
 @dataclass(frozen=True)
 class Shape:
-    """What the amplitudes depend on, for one species. Quasiparticle k has the m and the parity of state k."""
+    """What the amplitudes depend on, for one species. Quasiparticle k has the parity of state k."""
 
     space: Space
-    parity: bool
+    symmetry: Symmetry
     inside: tuple[int, ...]
     outside: tuple[int, ...]
+    inside_m: tuple[int, ...]
+    outside_m: tuple[int, ...]
     balanced: bool  # a determinant at good particle number, which has as many holes as particles
 
     @classmethod
-    def of(cls, part: Active, balanced: bool) -> "Shape":
-        return cls(part.space, part.parity, tuple(part.inside.tolist()), tuple(part.outside.tolist()), balanced)
+    def of(cls, part: Active, symmetry: Symmetry, balanced: bool) -> "Shape":
+        m = wrapped(part.part.big_m, symmetry.period)
+        inside, outside, inside_m, outside_m = (
+            tuple(x.tolist()) for x in (part.inside, part.outside, m[part.inside], m[part.outside])
+        )
+        return cls(part.space, symmetry, inside, outside, inside_m, outside_m, balanced)
 
-    def labels(self, states: tuple[int, ...]) -> tuple[Array, Array]:
-        return self.space.m[list(states)], self.space.odd[list(states)] * self.parity
+    @property
+    def parity(self) -> bool:
+        return self.symmetry.parity
+
+    def labels(self, inside: bool) -> tuple[Array, Array]:
+        states, m = (self.inside, self.inside_m) if inside else (self.outside, self.outside_m)
+        return np.array(m, dtype=int), self.space.odd[list(states)] * self.parity
 
     @property
     def on_states(self) -> "Shape":
         """With the external nucleons in all one-body states, which is the same basis for every vacuum."""
-        every = tuple(range(self.space.size)) if self.outside else ()
-        return Shape(self.space, self.parity, self.inside, every, self.balanced)
+        m = tuple(wrapped(self.space.m, self.symmetry.period).tolist()) if self.outside else ()
+        return replace(self, outside=tuple(range(len(m))), outside_m=m)
 
 
 Shapes = tuple[Shape, Shape]
@@ -69,9 +82,11 @@ class Sheet:
 
 class Layout:
     def __init__(self, shapes: Shapes) -> None:
-        self.shapes = shapes
-        self.active = Operators([(s, *shape.labels(shape.inside)) for s, shape in enumerate(shapes)])
-        self.external = Operators([(s, *shape.labels(shape.outside)) for s, shape in enumerate(shapes)])
+        self.shapes, self.symmetry = shapes, shapes[0].symmetry
+        self.active, self.external = (
+            Operators([(s, *shape.labels(inside)) for s, shape in enumerate(shapes)], self.symmetry)
+            for inside in (True, False)
+        )
         self.patterns = [pattern for pattern in PATTERNS if all(shapes[s].outside or not pattern[s] for s in (0, 1))]
         self.sheets: list[Sheet] = []
         self.size = 0
@@ -90,13 +105,15 @@ class Layout:
                 continue
             like = {4: protons, 0: neutrons}[ranks[0]] if 4 in ranks else None
             left, right = (subsets(like, 2),) * 2 if like is not None else map(subsets, (protons, neutrons), ranks)
-            i, k = matches(self.active.label(left), opposite(self.active.label(right)))
+            i, k = matches(self.active.label(left), self.active.opposite(right))
             rising = slice(None) if like is None else left[-1, i] < right[0, k]
             found.append(padded(np.vstack([left[:, i[rising]], right[:, k[rising]]])))
         return np.concatenate(found, axis=1)
 
     def _canonical(self, operators: Operators, products: Array) -> tuple[Array, Array, Array]:
         """The lesser key of a product and its image; its sign; and -1, 0 or 1 if the product is less, equal or more."""
+        if not operators.mirror:
+            return *ordered(products), np.full(products.shape[1], -1)
         image, image_sign = operators.mirrored(products)
         (key, sign), (other, other_sign) = ordered(products), ordered(image)
         return np.minimum(key, other), np.where(key <= other, sign, other_sign * image_sign), np.sign(key - other)
@@ -105,7 +122,7 @@ class Layout:
         """Its sheets; and the keys of their rows, rising, with the sheet and the first amplitude of each."""
         rows = self.products(pattern)
         keys, _, side = self._canonical(self.active, rows)
-        kinds = (2 * opposite(self.active.label(rows)) + (side == 0))[side <= 0]
+        kinds = (2 * self.active.opposite(rows) + (side == 0))[side <= 0]
         rows, keys = rows[:, side <= 0], keys[side <= 0]
         columns = padded(crossed(*map(subsets, self.external.sets, pattern)), 2)
         column_keys, column_side = ordered(columns)[0], self._canonical(self.external, columns)[2]
@@ -113,7 +130,7 @@ class Layout:
         for kind in np.unique(kinds).tolist():
             (label, even), mine = divmod(kind, 2), np.flatnonzero(kinds == kind)
             chosen = np.flatnonzero((labels == label) & ((column_side <= 0) | (not even)))
-            scale = np.where((column_side[chosen] == 0) & bool(even), 1, np.sqrt(0.5))
+            scale = np.where((column_side[chosen] == 0) & bool(even), 1, np.sqrt(1 / self.symmetry.copies))
             number[mine], start[mine] = len(self.sheets), self.size + len(chosen) * np.arange(len(mine))
             self.sheets.append(Sheet(pattern, label, bool(even), rows[:, mine], column_keys[chosen], scale, self.size))
             self.size += self.sheets[-1].size
@@ -192,8 +209,8 @@ class Layout:
         return np.concatenate([np.zeros(0), *parts])
 
     def total(self, values: list[Array], inside: slice) -> Array:
-        """For each amplitude, the sum over its quasiparticles of a value given for the m > 0 states of each species."""
-        table = np.concatenate([np.tile(part, 2) for part in values])
+        """For each amplitude, the sum over its quasiparticles of a value given for all of each species."""
+        table = np.concatenate(values)
         return np.asarray(np.pad(table, (0, NONE + 1 - len(table)))[self.quasiparticles(inside)].sum(axis=0))
 
     def row_start(self, place: int) -> tuple[int, int]:

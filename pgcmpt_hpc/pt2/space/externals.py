@@ -21,11 +21,11 @@ def blocks_of(operators: Operators) -> Blocks:
     return found
 
 
-def tiles(blocks: Blocks, species: tuple[int, int], label: int) -> list[tuple[tuple[int, int], tuple[int, int]]]:
+def tiles(
+    operators: Operators, blocks: Blocks, species: tuple[int, int], label: int
+) -> list[tuple[tuple[int, int], tuple[int, int]]]:
     """The pairs of blocks whose labels add up to this one; for like nucleons, in one order."""
-    partners = [
-        (key, (species[1], label - key[1] + 2 * (key[1] % 2 > label % 2))) for key in blocks if key[0] == species[0]
-    ]
+    partners = [(key, (species[1], int(operators.less(label, key[1])))) for key in blocks if key[0] == species[0]]
     return [(x, y) for x, y in partners if y in blocks and (species[0] != species[1] or x <= y)]
 
 
@@ -61,7 +61,7 @@ class _SheetChange:
     ) -> None:
         sheet = layouts[0].sheets[number]
         first, second = ([0] * sheet.pattern[0] + [1] * sheet.pattern[1] + [-1])[:2]
-        found = tiles(blocks[0], (first, second), sheet.label)
+        found = tiles(layouts[0].external, blocks[0], (first, second), sheet.label)
         self.matrices = [(matrices[x], matrices[y]) for x, y in found]
         self.own, self.common = (
             _Places.of(layout, layout.sheets[number], [crossed(side[x][None], side[y][None]) for x, y in found])

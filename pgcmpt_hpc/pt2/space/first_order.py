@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...meanfield.symmetry import Symmetry, common_period
 from ...meanfield.vacuum import Vacuum
 from ...parallel.team import Team
 from ...parallel.vectors import Distribution
 from ...projection.active import Active
+from ...projection.grids import Symmetries
 from .amplitudes import Layout, Shape, Shapes, layout_of
 
 
@@ -18,18 +21,51 @@ from .amplitudes import Layout, Shape, Shapes, layout_of
 class FirstOrderSpace:
     """The first-order interacting space, spanned by Q P |Phi^I(q)>, Eqs. (54) and (57).
 
-    It is given by the vacua, each in the quasiparticle basis that its amplitudes refer to.
+    Its members are the combinations of K that the vacua bring, each with amplitudes of its own. A vacuum is given in
+    the quasiparticle basis that those refer to.
     """
 
-    vacua: list[Vacuum]
+    given: list[Vacuum]
+    counts: tuple[int, ...]  # the members of each
     particle_hole: tuple[bool, bool]  # whether a determinant of this species needs only particle-hole pairs
-    windowed: bool = False  # whether the empty orbits of any vacuum are external
+    windowed: bool  # whether the empty orbits of any vacuum are external
+    turned: bool  # whether J is projected. If not, F keeps only the labels that all vacua have, and so do excitations
 
     @classmethod
-    def of(cls, vacua: list[Vacuum], projected: tuple[bool, bool], windowed: bool = False) -> "FirstOrderSpace":
+    def of(
+        cls, vacua: list[Vacuum], projected: Symmetries, windowed: bool = False, counts: tuple[int, ...] | None = None
+    ) -> "FirstOrderSpace":
         """Particle-hole pairs suffice for a determinant if the number is projected, or if no vacuum is paired."""
-        p, n = (projected[s] or all(vacuum[s].slater for vacuum in vacua) for s in (0, 1))
-        return cls(vacua, (p, n), windowed)
+        p, n = (projected.numbers[s] or all(vacuum[s].slater for vacuum in vacua) for s in (0, 1))
+        return cls(vacua, counts or (1,) * len(vacua), (p, n), windowed, projected.spin)
+
+    @cached_property
+    def origin(self) -> list[int]:
+        """The given vacuum of each member."""
+        return [q for q, count in enumerate(self.counts) for _ in range(count)]
+
+    @cached_property
+    def vacua(self) -> list[Vacuum]:
+        """Of each member."""
+        return [self.given[q] for q in self.origin]
+
+    @cached_property
+    def kin(self) -> dict[int, range]:
+        """The members of each vacuum that has any, by the first."""
+        edges = np.cumsum([0, *self.counts]).tolist()
+        return {start: range(start, stop) for start, stop in pairwise(edges) if start < stop}
+
+    @cached_property
+    def _common(self) -> tuple[int, bool]:
+        symmetries = [vacuum[0].symmetry for vacuum in self.given]
+        return common_period([item.period for item in symmetries]), all(item.mirror for item in symmetries)
+
+    def period(self, member: int) -> int:
+        return self.vacua[member][0].symmetry.period if self.turned else self._common[0]
+
+    def symmetry(self, member: int) -> Symmetry:
+        """That its excitations keep."""
+        return Symmetry(self.vacua[member][0].parity, self.period(member), self._common[1])
 
     def balanced(self, vacuum: int, species: int) -> bool:
         return self.particle_hole[species] and self.vacua[vacuum][species].slater
@@ -43,24 +79,27 @@ class FirstOrderSpace:
 
     @cached_property
     def active(self) -> list[list[Active]]:
-        """[vacuum][species]."""
-        return [
-            [Active.of(part, not (self.windowed or self.balanced(q, s))) for s, part in enumerate(vacuum)]
-            for q, vacuum in enumerate(self.vacua)
-        ]
+        """[member][species]."""
+        found = {
+            q: [Active.of(part, not (self.windowed or self.balanced(q, s))) for s, part in enumerate(self.vacua[q])]
+            for q in self.kin
+        }
+        return [found[first] for first, members in self.kin.items() for _ in members]
 
     def with_orbits(self) -> "FirstOrderSpace":
         """With `active` computed. Rounding decides its orbitals, so all ranks must take those of one."""
         assert self.active
         return self
 
-    @property
-    def largest_k(self) -> int:
-        """Of a pair of active quasiparticles."""
-        return int(max(part.space.m[part.inside].max(initial=0) for parts in self.active for part in parts))
+    @cached_property
+    def _shapes(self) -> list[list[Shape]]:
+        return [
+            [Shape.of(part, self.symmetry(q), self.balanced(q, s)) for s, part in enumerate(parts)]
+            for q, parts in enumerate(self.active)
+        ]
 
     def shapes(self, vacuum: int) -> Shapes:
-        p, n = (Shape.of(part, self.balanced(vacuum, s)) for s, part in enumerate(self.active[vacuum]))
+        p, n = self._shapes[vacuum]
         return p, n
 
     def layout(self, vacuum: int) -> Layout:
@@ -90,7 +129,7 @@ class Amplitudes:
         self.distribution, self.on_states = (Distribution(team, offsets[k], cuts[k]) for k in (0, 1))
 
     def each(self, values: Callable[[int], list[Array]]) -> Array:
-        """For this rank's amplitudes, the sum over their quasiparticles of values(vacuum)[species][m > 0 state]."""
+        """For this rank's amplitudes, the sum over their quasiparticles of values(member)[species][quasiparticle]."""
         parts = [self.space.layout(q).total(values(q), inside) for q, inside, _ in self.distribution.pieces()]
         return np.concatenate([np.zeros(0), *parts])
 

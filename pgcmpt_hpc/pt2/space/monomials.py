@@ -1,6 +1,6 @@
 """Products of up to four creation operators, as arrays [place, product] of their numbers.
 
-The conserved labels are data: a sum of m, a parity, and the mirror image under the simplex.
+The conserved labels are data: a sum of m modulo a period, a parity, and perhaps the mirror image under the simplex.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ...common.arrays import Array, runs
+from ...meanfield.symmetry import Symmetry, wrapped
 
 NONE = 2**13 - 1  # an empty place; above every operator's number
 _BASE = NONE + 1
@@ -18,10 +19,12 @@ _BASE = NONE + 1
 class Operators:
     """Sets of creation operators, numbered one after the other. A set is its species, its 2m and its parities.
 
-    The second half of a set is the mirror image of the first: S k = kbar and S kbar = -k.
+    With `symmetry.mirror`, the second half of a set is the image of the first: S k = kbar and S kbar = -k.
+    Without it, `mirrored` changes nothing.
     """
 
-    def __init__(self, sets: Sequence[tuple[int, Array, Array]]) -> None:
+    def __init__(self, sets: Sequence[tuple[int, Array, Array]], symmetry: Symmetry) -> None:
+        self.period, self.mirror = symmetry.period, symmetry.mirror
         edges = np.cumsum([0, *(len(m) for _, m, _ in sets)])
         self.sets = [np.arange(start, stop, dtype=np.int16) for start, stop in pairwise(edges)]
         self.size = int(edges[-1])
@@ -30,19 +33,26 @@ class Operators:
         self._image, self._sign = np.arange(_BASE, dtype=np.int16), np.ones(_BASE, dtype=np.int8)
         for number, (members, (species, m, odd)) in enumerate(zip(self.sets, sets, strict=True)):
             self.species[members], self.set[members], self.m[members], self.odd[members] = species, number, m, odd
-            self._image[members], self._sign[members[len(m) // 2 :]] = np.roll(members, len(m) // 2), -1
+            if self.mirror:
+                self._image[members], self._sign[members[len(m) // 2 :]] = np.roll(members, len(m) // 2), -1
+
+    def k(self, products: Array) -> Array:
+        return wrapped(self.m[products].sum(axis=0), self.period)
 
     def label(self, products: Array) -> Array:
         """One number for the conserved labels of each product."""
-        return np.asarray(2 * self.m[products].sum(axis=0) + self.odd[products].sum(axis=0) % 2)
+        return np.asarray(2 * self.k(products) + self.odd[products].sum(axis=0) % 2)
+
+    def less(self, total: Array | int, label: Array | int) -> Array:
+        """The labels that, with these, make up the total."""
+        return np.asarray(2 * wrapped(total // 2 - label // 2, self.period) + (total + label) % 2)
+
+    def opposite(self, products: Array) -> Array:
+        """The labels that make each product neutral."""
+        return self.less(0, self.label(products))
 
     def mirrored(self, products: Array) -> tuple[Array, Array]:
         return self._image[products], self._sign[products].prod(axis=0, dtype=np.int8)
-
-
-def opposite(label: Array) -> Array:
-    """The labels that make a product neutral."""
-    return np.asarray(2 * (label % 2) - label)
 
 
 def padded(products: Array, places: int = 4) -> Array:

@@ -10,7 +10,8 @@ from pgcmpt_hpc.interaction.multipoles import Force
 from pgcmpt_hpc.meanfield.constraints import Point
 from pgcmpt_hpc.meanfield.energy import fields_of
 from pgcmpt_hpc.meanfield.search import Search
-from pgcmpt_hpc.projection.grids import GridRule, Spread, Symmetries
+from pgcmpt_hpc.projection.grids import GridRule, Symmetries
+from pgcmpt_hpc.projection.spreads import Spread
 from pgcmpt_hpc.pt2.kernels.matrix_free import MatrixFree
 from pgcmpt_hpc.pt2.kernels.projected import FockBasis, ProjectedSpace
 from pgcmpt_hpc.pt2.kernels.tasks import Share, regular_tasks
@@ -22,9 +23,10 @@ def one_product(force: Force, points: list[Point]) -> float:
     vacua = [Search(force, point, False).from_start(0, 0)[0].vacuum for point in points]
     assert all(part.slater != bool(points[0].pairing) for vacuum in vacua for part in vacuum)
     grid = GridRule(Symmetries(), (10, 10), True).for_excitations([Spread.of(v, (10, 10)) for v in vacua], 0)
-    amplitudes = Amplitudes(TEAM, FirstOrderSpace.of(vacua, (True, True)))
+    amplitudes = Amplitudes(TEAM, FirstOrderSpace.of(vacua, Symmetries()))
     tasks = [task for task in regular_tasks(amplitudes.space, grid) if (task.bra, task.ket) == (0, 1)]
-    projected = ProjectedSpace(FockBasis(amplitudes, fields_of(force, vacua[0]).h), grid, (0, 1))
+    fock = [part.frame.expand(h) for part, h in zip(vacua[0], fields_of(force, vacua[0]).h, strict=True)]
+    projected = ProjectedSpace(FockBasis(amplitudes, fock), grid, (0, 1))
     with closing(MatrixFree(projected, Share(tasks, 0, 0, 1))) as operator:
         x = np.random.default_rng(0).normal(size=amplitudes.distribution.size)
         return least_time(lambda: operator.apply(x), 4)
