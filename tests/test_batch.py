@@ -97,7 +97,13 @@ def test_scaling(tmp_path, flags, vacua):
         float(rows[1]["speed_up"]) / 2
     )
     assert pictures(tmp_path / "out") == {"scaling"}
-    assert pictures(tmp_path / "out" / "tasks" / "ranks2") == {"energy_curves", "levels", "collective", "convergence"}
+    assert pictures(tmp_path / "out" / "tasks" / "ranks2") == {
+        "energy_curves",
+        "levels",
+        "collective",
+        "convergence",
+        "single_particle",
+    }
 
 
 def test_a_folder_without_results(tmp_path):

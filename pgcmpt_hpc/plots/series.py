@@ -36,10 +36,11 @@ def chain(rows: list[SweepRow]) -> dict[str, Figure]:
         return tuple(row.settings[name] for name in varied)
 
     places, grounds = list(dict.fromkeys(map(place, rows))), [row for row in rows if row.is_ground]
-    separation = "s2n" if any("s2n_hfb" in row.separations for row in rows) else "s2p"
+    kind = "n" if any({"s1n_hfb", "s2n_hfb"} & row.separations.keys() for row in rows) else "p"
     wanted: list[tuple[str, list[SweepRow], Callable[[SweepRow, str], float | None]]] = [
         ("ground-state energy [MeV]", grounds, SweepRow.energy),
-        (f"$S_{{{separation[1:]}}}$ [MeV]", grounds, _separation(separation)),
+        (f"$S_{{{kind}}}$ [MeV]", grounds, _separation(f"s1{kind}")),
+        (f"$S_{{2{kind}}}$ [MeV]", grounds, _separation(f"s2{kind}")),
         ("$E_x(2^+_1)$ [MeV]", [row for row in rows if row.state == "2+1"], SweepRow.excitation),
     ]
     shown = [item for item in wanted if any(item[2](row, level) is not None for row in item[1] for level in LEVELS)]

@@ -9,16 +9,24 @@ from matplotlib.figure import Figure
 
 from ..common.arrays import Array
 from ..results.summary import Summary
+from . import shapes
 from .style import COLOURS, look, nucleus_name, panels, state_name
 
-_AXES = {"q20": "$q_{20}$ [fm$^2$]", "q30": "$q_{30}$ [fm$^3$]", "radius": "radius [fm]", "pairing": "pairing strength"}
+_AXES = {
+    "q20": "$q_{20}$ [fm$^2$]",
+    "q22": "$q_{22}$ [fm$^2$]",
+    "gamma": r"$\gamma$ [degrees]",
+    "q30": "$q_{30}$ [fm$^3$]",
+    "radius": "radius [fm]",
+    "pairing": "pairing strength",
+}
 _ARROWS = 12
 
 
 def _coordinate(summary: Summary) -> tuple[Array, str, list[Array]]:
     """The first coordinate that the input varies, its label, and the vacua to join by lines: one set a grid row."""
     keys, vacua = summary.input["vacua"], summary.vacua
-    lists = {name: keys.get(name) or keys.get(f"beta{name[1]}") or [] for name in _AXES}
+    lists = {name: keys.get(name) or keys.get({"q20": "beta2", "q30": "beta3"}.get(name, "")) or [] for name in _AXES}
     varied = [name for name in _AXES if len(set(lists[name])) > 1]
     name = (
         varied[0]
@@ -29,7 +37,9 @@ def _coordinate(summary: Summary) -> tuple[Array, str, list[Array]]:
     )
     x = np.array([getattr(v, name) for v in vacua])
     others = [other for other in _AXES if other != name and lists[other] and (keys["grid"] or other not in varied)]
-    rows = [tuple(round(getattr(v, other), 3) for other in others) for v in vacua]
+    others = [other for other in others if (other, name) != ("q20", "gamma")]  # beta2 is then held, and not q20
+    bands = [v.source.partition("blocked ")[2] or v.total_parity == -1 for v in vacua]
+    rows = [(band, *(round(getattr(v, other), 3) for other in others)) for v, band in zip(vacua, bands, strict=True)]
     order = [i for i in np.argsort(x, kind="stable") if vacua[i].same_as is None]
     return x, _AXES[name], [np.array([i for i in order if rows[i] == row], dtype=int) for row in dict.fromkeys(rows)]
 
@@ -137,7 +147,7 @@ def collective(summary: Summary) -> Figure:
     figure, (axes,) = panels(1, 4.2)
     axes.axhline(0, color="0.8", lw=0.8)
     for k, state in enumerate(summary.states):
-        _curve(axes, summary, state.collective, state_name(state.label), **look(k))
+        _curve(axes, summary, shapes.on_vacua(summary, state).tolist(), state_name(state.label), **look(k))
     axes.set_ylabel("collective wave function $g = N^{1/2} f$")
     axes.legend(ncols=2)
     return figure
@@ -173,6 +183,12 @@ def figures(summary: Summary) -> dict[str, Figure]:
         found |= {"levels": level_scheme(summary), "collective": collective(summary)}
         if summary.states[0].correction:
             found["convergence"] = convergence(summary)
+    if any(vacuum.symmetry not in (None, "axial") for vacuum in summary.vacua):
+        found["energy_plane"] = shapes.energy_plane(summary)
+        found |= {"collective_plane": shapes.collective_plane(summary)} if summary.states else {}
+    if summary.vacua[0].proton_levels is not None:
+        x, name, rows = _coordinate(summary)
+        found["single_particle"] = shapes.single_particle(summary, x, name, max(rows, key=len))
     for figure in found.values():
         figure.suptitle(nucleus_name(summary.nucleus.name) + ("" if summary.converged else " (not converged)"))
     return found

@@ -37,7 +37,7 @@ def look(number: int) -> dict[str, str]:
 
 
 def state_name(label: str) -> str:
-    return re.sub(r"(\d+)([+-])(\d*)", r"$\1^\2_{\3}$", label).replace("_{}", "")
+    return re.sub(r"([\d/]+)([+-])(\d*)", r"$\1^\2_{\3}$", label).replace("_{}", "")
 
 
 def nucleus_name(name: str) -> str:

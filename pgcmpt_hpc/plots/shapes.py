@@ -1,0 +1,107 @@
+"""The figures of one run over its shapes: the plane of beta and gamma, and the single-particle levels."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..common.arrays import Array
+from ..common.nucleus import halved
+from ..results.states import StateRecord
+from ..results.summary import Summary
+from ..results.vacua import LevelRecord
+from .style import COLOURS, panels, state_name
+
+_STATES = 4  # whose wave functions are drawn
+_AROUND = 12.0  # MeV of levels on each side of the Fermi energy
+
+
+def on_vacua(summary: Summary, state: StateRecord) -> Array:
+    """The collective wave function. A vacuum with several K has the root of the sum of their squares."""
+    members = next(s.members for s in summary.sectors if s.sector == state.label.rstrip("0123456789"))
+    if not members:
+        return np.array(state.collective)
+    vacuum, g = [member.vacuum for member in members], np.array(state.collective)
+    return np.where(np.bincount(vacuum) > 1, np.sqrt(np.bincount(vacuum, g**2)), np.bincount(vacuum, g))
+
+
+def _in_sextant(summary: Summary) -> tuple[Array, Array]:
+    """The distinct shapes as beta exp(i gamma) with gamma from 0 to 60 degrees, and that of each vacuum."""
+    shapes = np.array([v.beta2 * np.exp(1j * np.radians(v.gamma or 0)) for v in summary.vacua])
+    folded = np.pi / 3 - abs(np.angle(shapes) % (2 * np.pi / 3) - np.pi / 3)
+    distinct, which = np.unique((abs(shapes) * np.exp(1j * folded)).round(4), return_inverse=True)
+    return distinct, which
+
+
+def _map(axes: Any, shapes: Array, values: Array, title: str, colours: str) -> None:
+    known, top = np.isfinite(values), 1.08 * abs(shapes).max()
+    x, y, values = shapes.real[known], shapes.imag[known], values[known]
+    scale = {"cmap": colours, "vmin": 0, "vmax": max(values.max(initial=0), 1e-3)}
+    if len(x) > 2 and np.linalg.matrix_rank(np.array([x - x[0], y - y[0]]), 1e-3) == 2:
+        axes.tricontourf(x, y, values, np.linspace(0, scale["vmax"], 25), **scale)
+    dots = axes.scatter(x, y, c=values, s=22, edgecolors="black", linewidths=0.6, zorder=3, clip_on=False, **scale)
+    edge = top * np.concatenate([[0], np.exp(1j * np.linspace(0, np.pi / 3, 40)), [0]])
+    axes.plot(edge.real, edge.imag, color="black", lw=0.8, clip_on=False)
+    for gamma in (20, 40, 60):
+        place = 1.04 * top * np.exp(1j * np.radians(gamma))
+        axes.text(place.real, place.imag, (r"$\gamma$ = " if gamma == 60 else "") + f"{gamma}°", size=8.5)
+    axes.set(aspect="equal", xlim=(0, 1.12 * top), ylim=(0, top), xlabel=r"$\beta$", yticks=[])
+    axes.spines[["top", "left", "right", "bottom"]].set_visible(False)
+    axes.tick_params(top=False, direction="out")
+    axes.set_title(title, size=9.5)
+    axes.figure.colorbar(dots, ax=axes, shrink=0.6)
+
+
+def energy_plane(summary: Summary) -> Figure:
+    """Of several vacua of one shape, the lowest."""
+    shapes, which = _in_sextant(summary)
+    surfaces: dict[str, Any] = {"HFB": [v.energy for v in summary.vacua]}
+    surfaces |= {f"projected, {state_name(s.sector)}": s.projected_energies for s in summary.sectors[:2]}
+    figure, all_axes = panels(len(surfaces), 3.6)
+    for axes, (name, energies) in zip(all_axes, surfaces.items(), strict=True):
+        lowest = np.full(len(shapes), np.inf)
+        np.fmin.at(lowest, which, np.array(energies, dtype=float))
+        base = lowest.min() if np.isfinite(lowest).any() else 0.0
+        _map(axes, shapes, lowest - base, f"{name}: MeV above {base:.2f}", "viridis")
+    return figure
+
+
+def collective_plane(summary: Summary) -> Figure:
+    (shapes, which), states = _in_sextant(summary), summary.states[:_STATES]
+    figure, all_axes = panels(len(states), 3.6)
+    for axes, state in zip(all_axes, states, strict=True):
+        title = rf"{state_name(state.label)}: $\sum_K g^2$"
+        _map(axes, shapes, np.bincount(which, on_vacua(summary, state) ** 2), title, "Blues")
+    return figure
+
+
+def _level_lines(axes: Any, x: Array, levels: list[tuple[LevelRecord, ...]], fermi: Array) -> None:
+    lines: dict[tuple[float | None, int | None, int], Array] = {}
+    for place, own in enumerate(levels):
+        for level in own:
+            lines.setdefault((level.k, level.parity, level.index), np.full(len(x), np.nan))[place] = level.energy
+    named: set[float] = set()
+    for (k, parity, _), energies in sorted(lines.items(), key=lambda item: (item[0][0] or 0, -(item[0][1] or 0))):
+        label = f"K = {halved(round(2 * k))}" if k and k not in named else None
+        named.add(k or 0)
+        colour = COLOURS[int(k) % len(COLOURS)] if k else "0.3"
+        axes.plot(x, energies, color=colour, ls="--" if parity == -1 else "-", marker=".", lw=1.1, label=label)
+    axes.plot(x, fermi, color="black", ls="none", marker="o", mfc="white", label="Fermi level")
+    shown = [e for own in levels for e in (level.energy for level in own) if abs(e - fermi.mean()) < _AROUND]
+    axes.set_ylim(min(*shown, *fermi) - 1, max(*shown, *fermi) + 1)
+
+
+def single_particle(summary: Summary, x: Array, name: str, row: Array) -> Figure:
+    """Along one row of vacua. Dashed lines have negative parity."""
+    figure, all_axes = panels(2, 3.4)
+    for axes, species, number in zip(all_axes, ("proton", "neutron"), summary.hamiltonian.active, strict=True):
+        levels = [getattr(summary.vacua[q], f"{species}_levels") or () for q in row]
+        if all(levels):
+            edges = [[level.energy for level in own if abs(2 * level.rank - number - 1) <= 1] for own in levels]
+            _level_lines(axes, x[row], levels, np.array([np.mean(edge) for edge in edges]))
+            axes.legend(ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.18), columnspacing=1)
+        axes.set(xlabel=name, ylabel="single-particle energy [MeV]")
+        axes.set_title(
+            f"{species}s" + "; dashed: negative parity" * any(y.parity == -1 for own in levels for y in own), size=9.5
+        )
+    return figure
