@@ -2,6 +2,8 @@
 
 import argparse
 import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +22,19 @@ CASES: list[tuple[str, int | None, list[float]]] = [
     ("Mg24", None, [-12.0, 14.0, 8.0, -6.0]),
 ]
 
+# Nucleus, emax, its ground state, and its vacua
+ODD_AND_TRIAXIAL: list[tuple[str, int | None, str, dict[str, Any]]] = [
+    ("Li6", 2, "1+1", {}),
+    ("Li7", 2, "3/2-1", {}),
+    ("Ne21", None, "3/2+1", {}),
+    ("Na22", None, "3+1", {}),
+    ("Na23", None, "3/2+1", {}),
+    ("Mg24", None, "0+1", {"break_axial": True}),
+]
 
-def study(name: str, interaction: dict[str, Any], q20: list[float], folder: Path) -> dict[str, Any]:
+
+def exact(tables: dict[str, Any]) -> dict[str, Any]:
+    """The lowest energy with M = J of the first state."""
     from exact import lowest_energies
     from mpi4py import MPI
 
@@ -29,13 +42,30 @@ def study(name: str, interaction: dict[str, Any], q20: list[float], folder: Path
     from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
     from pgcmpt_hpc.parallel.team import Team
 
+    config = load(tables)
+    energies, dimension = lowest_energies(shared_hamiltonian(Team(MPI.COMM_SELF), config), 1, *config.labels[0].sector)
+    return {"exact": float(energies[0]), "dimension": dimension}
+
+
+def one_vacuum(
+    name: str, interaction: dict[str, Any], state: str, vacua: dict[str, Any], folder: Path
+) -> dict[str, Any]:
+    tables = {"nucleus": {"name": name}, "interaction": interaction, "vacua": vacua, "states": {"list": [state]}}
+    results = run(tables | {"pt2": {"tolerance": 0.01, "max_iterations": 300}}, folder, overwrite=True)
+    found = results.states[0]
+    energies = [results.vacua[0].energy, found.e_pgcm, found.e_total if found.converged else None]
+    return exact(tables) | {"state": state, "energies": energies, "warned": found.details["intruder_warning"]}
+
+
+def study(name: str, interaction: dict[str, Any], q20: list[float], folder: Path) -> dict[str, Any]:
+    from mpi4py import MPI
+
     tables = {
         "nucleus": {"name": name},
         "interaction": interaction,
         "pt2": {"tolerance": 0.01, "single_reference": True},
     }
-    energies, dimension = lowest_energies(shared_hamiltonian(Team(MPI.COMM_SELF), load(tables)))
-    found: dict[str, Any] = {"exact": float(energies[0]), "dimension": dimension, "by_vacua": {}}
+    found = exact(tables) | {"by_vacua": {}}
     for count in (0, 2, 4):
         settings = {
             "vacua.q20": q20[:count],
@@ -63,14 +93,23 @@ def markdown(heads: list[str], rows: list[list[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in [heads, ["---"] * len(heads), *rows]) + "\n"
 
 
+def _less(exact: float, *values: float | None) -> list[str]:
+    return ["no convergence" if value is None else f"{value - exact:+.2f}" for value in values]
+
+
+def table_of_one_vacuum(studies: dict[str, dict[str, Any]]) -> str:
+    heads = ["Case", "State", "Dimension", "Exact", "HFB", "PGCM", "PGCM-PT(2)", "Intruder warning"]
+    rows = []
+    for name, s in studies.items():
+        errors, warned = _less(s["exact"], *s["energies"]), "yes" if s["warned"] else "no"
+        rows.append([name, s["state"], f"{s['dimension']:,}", f"{s['exact']:.3f}", *errors, warned])
+    return markdown(heads, rows)
+
+
 def tables_of(studies: dict[str, dict[str, Any]]) -> str:
     methods, shifts, vacua = [], [], []
     for name, s in studies.items():
-
-        def off(*values: float | None, exact: float = s["exact"]) -> list[str]:
-            return ["no convergence" if value is None else f"{value - exact:+.2f}" for value in values]
-
-        three = s["by_vacua"]["3"]
+        off, three = partial(_less, s["exact"]), s["by_vacua"]["3"]
         errors = off(s["hfb"], s["bmbpt2"], three["pgcm"], three["total"][0])
         methods.append([name, f"{s['dimension']:,}", f"{s['exact']:.3f}", *errors, "yes" if three["warned"] else "no"])
         shifts.append([name, *off(*(value for _, value in sorted(zip(SHIFTS, three["total"], strict=True))))])
@@ -91,20 +130,24 @@ def main() -> None:
     parser.add_argument("--chiral", type=Path, required=True, help="a no-core interaction up to emax = 4")
     parser.add_argument("--usdb", type=Path, required=True, help="usdb.snt")
     parser.add_argument("--output", type=Path, default=Path("results/accuracy"), help="finished cases are kept here")
+    parser.add_argument("--only", choices=("axial", "odd"), help="the axial tables, or that of odd and triaxial vacua")
     options = parser.parse_args()
     stack.start(whole_job=False)
-    studies = {}
-    for name, emax, q20 in CASES:
-        interaction = {"file": options.usdb} if emax is None else {"file": options.chiral, "emax": emax}
-        folder = options.output / f"{name}_{interaction['file'].name}_{emax}"
-        if not (folder / "study.json").exists():
-            found = study(name, interaction, q20, folder)
-            (folder / "study.json").write_text(json.dumps({"format": 1} | found, indent=1))
-        studies[f"{name}, " + ("USDB" if emax is None else f"emax = {emax}")] = json.loads(
-            (folder / "study.json").read_text()
-        )
-        print(f"{name}, emax = {emax}: done", flush=True)
-    print(f"\nEnergies less the exact one, in MeV\n\n{tables_of(studies)}")
+
+    def studies(method: Callable[..., dict[str, Any]], cases: list[Any]) -> dict[str, dict[str, Any]]:
+        found = {}
+        for name, emax, *rest in cases:
+            interaction = {"file": options.usdb} if emax is None else {"file": options.chiral, "emax": emax}
+            folder = options.output / f"{name}_{interaction['file'].name}_{emax}{'_one' * (method is one_vacuum)}"
+            if not (path := folder / "study.json").exists():
+                path.write_text(json.dumps({"format": 1} | method(name, interaction, *rest, folder), indent=1))
+            found[f"{name}, " + ("USDB" if emax is None else f"emax = {emax}")] = json.loads(path.read_text())
+            print(f"{name}, emax = {emax}: done", flush=True)
+        return found
+
+    tables = [] if options.only == "odd" else [tables_of(studies(study, CASES))]
+    tables += [] if options.only == "axial" else [table_of_one_vacuum(studies(one_vacuum, ODD_AND_TRIAXIAL))]
+    print("\nEnergies less the exact one, in MeV\n", *tables, sep="\n")
 
 
 if __name__ == "__main__":
