@@ -21,6 +21,8 @@ _MEASURES = [
     jobs.jobs,
     jobs.large,
     jobs.long,
+    jobs.odd,
+    jobs.triaxial,
     jobs.release,
     scaling.ranks,
     scaling.memory,
@@ -29,6 +31,8 @@ _MEASURES = [
     files.reading,
     files.three_body,
     peers.taurus,
+    peers.taurus_triaxial,
+    peers.taurus_mix,
     peers.imsrg,
 ]
 SECTIONS = {measure.__name__: measure for measure in _MEASURES}
@@ -46,6 +50,7 @@ def main() -> None:
     parser.add_argument("--release", type=Path, help="a checkout of an earlier release, to compare times with")
     parser.add_argument("--taurus-vap", type=Path, help="the executable")
     parser.add_argument("--taurus-pav", type=Path, help="the executable")
+    parser.add_argument("--taurus-mix", type=Path, help="the executable")
     parser.add_argument("--imsrg", type=Path, help="the executable of imsrg++")
     parser.add_argument("--json", type=Path, default=Path("results/benchmark.json"))
     options = parser.parse_args()

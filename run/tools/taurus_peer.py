@@ -1,7 +1,11 @@
-"""Timing the user's own TAURUS executables on our Hamiltonian and vacua."""
+"""Running the user's own TAURUS executables on our Hamiltonian and vacua."""
 
+import re
 import resource
+import shutil
 import subprocess
+from collections.abc import Sequence
+from fractions import Fraction
 from itertools import combinations_with_replacement
 from pathlib import Path
 
@@ -64,13 +68,57 @@ def hfb(executable: Path, folder: Path, numbers: tuple[int, int], q20: float) ->
     return _run(executable, folder, sections)
 
 
-def projection(executable: Path, folder: Path, numbers: tuple[int, int], beta: int, gauge: int) -> tuple[float, str]:
-    """Between left_wf.txt and right_wf.txt, for J up to 4. TAURUS drops the angles that symmetry makes needless."""
+def projection(
+    executable: Path, folder: Path, numbers: tuple[int, int], beta: int, gauge: int, azimuth: int = 1
+) -> tuple[float, str]:
+    """Between left_wf.txt and right_wf.txt, for J up to 4.
+
+    TAURUS drops the angles that symmetry makes needless; not for blocked vacua, where that leaves no state.
+    """
+    odd, blocked = sum(numbers) % 2, (numbers[0] | numbers[1]) % 2
     sections: list[list[object]] = [
         ["h", 0, 1 if (folder / "h.red").exists() else 0, 0],
         [0, 0, 0, 0, "0.000E-00", 1, "0.000E-00", 0],
         [*numbers, gauge, gauge, 0, 0],
-        [0, 8, 1, beta, 1, 0],
+        [odd, 8 - odd, azimuth, beta, azimuth, blocked],
         [0, 0],
     ]
     return _run(executable, folder, sections)
+
+
+def all_pairs(executable: Path, folder: Path, files: Sequence[Path], numbers: tuple[int, int], *grid: int) -> float:
+    """The CPU seconds of `projection` on each pair. Their matrix elements are left joined, for `mixing`."""
+    seconds, elements = 0.0, dict.fromkeys(("states", "M1", "E2"), b"")
+    for pair in combinations_with_replacement(files, 2):
+        for path, name in zip(pair, ("left_wf.txt", "right_wf.txt"), strict=True):
+            shutil.copy(path, folder / name)
+        seconds += projection(executable, folder, numbers, *grid)[0]
+        for name in elements:
+            elements[name] += (folder / f"projmatelem_{name}.bin").read_bytes()
+    for name, content in elements.items():
+        (folder / f"projmatelem_{name}.bin").write_bytes(content)
+    return seconds
+
+
+def mixing(executable: Path, folder: Path, numbers: tuple[int, int]) -> dict[tuple[str, ...], float]:
+    """Of positive parity and with bare charges. The keys are (state, quantity) and (from, to, multipole)."""
+    odd = sum(numbers) % 2
+    sections: list[list[object]] = [
+        [0, 0, 0, 0, 0, 30],
+        [*numbers, 0, 0, odd, 8 - odd, 1, 1, "1.00", "0.00"],
+        [0, "1.000E-08", "-0.00E+00", "1.000E+00", "1.000E-01", "1.000E-08", "1.000E-10", 0],
+    ]
+    levels, transitions = _run(executable, folder, sections)[1].split("ENERGY SPECTRUM")[1].split("ELECTROMAGNETIC")
+    state, real = r"([\d/]+) +\+ +(\d+)", r" +(-?\d+\.\d+)"
+    found: dict[tuple[str, ...], float] = {}
+    for j, n, energy, _, quadrupole, magnetic in re.findall(state + real * 4, levels):
+        for name, value in (("e_pgcm", energy), ("q_spectroscopic", quadrupole), ("magnetic_moment", magnetic)):
+            found[f"{j}+{n}", name] = float(value)
+    ends = ("", "")
+    for line in transitions.splitlines():
+        if both := re.search(f"{state}{real} +{state}", line):
+            ends = "{}+{}".format(*both.group(1, 2)), "{}+{}".format(*both.group(4, 5))
+        if strength := re.search(f"(E2|M1){real}", line):
+            first, second = (2 * Fraction(end.split("+")[0]) + 1 for end in ends)  # it prints B from the larger J
+            found[(*ends, strength[1])] = float(strength[2]) * max(first, second) / first
+    return found

@@ -71,7 +71,7 @@ class Bench:
         start = time.perf_counter()
         if run_here(["run", str(path), f"--output={folder}", *flags], ranks, folder / "log") not in (0, 3):
             raise RuntimeError((folder / "log").read_text())
-        return dict(json.loads((folder / "results.json").read_text()), wall=time.perf_counter() - start)
+        return dict(json.loads((folder / "results.json").read_text()), wall=time.perf_counter() - start, folder=folder)
 
     def force(self, emax: int, builtin: bool = False) -> Force:
         real = self.real and not builtin

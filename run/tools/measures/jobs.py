@@ -48,6 +48,23 @@ def long(bench: Bench) -> Iterator[Row]:
     yield from job(bench, "ne20_emax4_pgcm with PT(2), to 1 keV", bench.input("ne20_emax4_pgcm"), ONE_STATE)
 
 
+def _chiral(bench: Bench, name: str, emax: int, state: str, vacua: dict[str, Any]) -> Path:
+    """Determinants, to 10 keV."""
+    force = {"file": str(bench.largest)} if bench.real else BUILTIN
+    tables = {"nucleus": {"name": name}, "interaction": force | {"emax": emax}, "vacua": vacua | {"pairing": 0}}
+    return bench.written(tables | {"states": {"list": [state]}, "pt2": {"tolerance": 0.01}})
+
+
+def odd(bench: Bench) -> Iterator[Row]:
+    path = _chiral(bench, "Ne21", 6, "3/2+1", {"blocked": "3/2+", "q20": [10.0, 18.0]})
+    yield from job(bench, "21Ne 3/2+, emax = 6, two blocked determinants", path, {})
+
+
+def triaxial(bench: Bench) -> Iterator[Row]:
+    path = _chiral(bench, "Mg24", 4, "0+1", {"break_axial": True})
+    yield from job(bench, "24Mg 0+, emax = 4, one triaxial determinant", path, {})
+
+
 def jobs(bench: Bench) -> Iterator[Row]:
     for case in ("o16_emax6", "ne20_emax3", "ne20_emax2", "ne20_hfb", "ne20_emax4_pgcm", "mg24_mixed", "he4_octupole"):
         if bench.real or case in STAND_INS:

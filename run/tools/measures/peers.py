@@ -2,11 +2,11 @@
 
 import os
 import re
-import shutil
 import subprocess
 import time
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
+from pathlib import Path
+from typing import Any
 
 import taurus_peer
 
@@ -16,6 +16,14 @@ from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.interaction.multipoles import Force
 from pgcmpt_hpc.meanfield.constraints import Point
 from pgcmpt_hpc.meanfield.search import Search
+
+_MIXED: list[tuple[str, list[str], dict[str, Any]]] = [
+    ("Mg24", ["0+1", "2+1", "2+2", "3+1", "4+1"], {"q20": [12.0, 15.0], "gamma": [25.0, 10.0], "pairing": 0.0}),
+    ("Ne22", ["0+1", "2+1", "2+2", "3+1"], {"q20": 10.0, "gamma": 20.0, "pairing": 1.3}),
+    ("Na23", ["1/2+1", "3/2+1", "5/2+1", "7/2+1"], {"blocked": ["1/2+", "3/2+"], "q20": 10.0}),
+    ("Mg25", ["1/2+1", "3/2+1", "5/2+1", "5/2+2", "7/2+1"], {"gamma": 20.0, "pairing": 0.0}),
+    ("Na22", ["1+1", "3+1", "4+1"], {"blocked": ["3/2+,3/2+", "3/2+,-3/2+"], "pairing": 0.0}),
+]
 
 
 def taurus(bench: Bench) -> Iterator[Row]:
@@ -39,11 +47,7 @@ def taurus(bench: Bench) -> Iterator[Row]:
         theirs / ours,
         "times",
     )
-    theirs = 0.0
-    for pair in combinations_with_replacement(config.vacua.files, 2):
-        for path, name in zip(pair, ("left_wf.txt", "right_wf.txt"), strict=True):
-            shutil.copy(path, folder / name)
-        theirs += taurus_peer.projection(pav, folder, h.numbers, 16, 7)[0]
+    theirs = taurus_peer.all_pairs(pav, folder, config.vacua.files, h.numbers, 16, 7)
     stages = bench.run("ne20_emax4_pgcm", 1, {"projection.beta_points": 16, "projection.gauge_points": 7})["timings"][
         "stages"
     ]
@@ -53,6 +57,60 @@ def taurus(bench: Bench) -> Iterator[Row]:
         theirs / ours,
         "times",
     )
+
+
+def _exported(bench: Bench, tables: dict[str, Any]) -> tuple[dict[str, Any], list[Path], tuple[int, int]]:
+    """Our results, and the vacua and the Hamiltonian as TAURUS reads them."""
+    found = bench.run_tables(tables | {"pt2": {"enabled": False}, "run": {"wave_functions": "text"}}, 1)
+    h = shared_hamiltonian(TEAM, load(tables))
+    taurus_peer.write_type_3(h, found["folder"] / "h")
+    return found, sorted(found["folder"].rglob("vacuum*.txt")), h.numbers
+
+
+def taurus_triaxial(bench: Bench) -> Iterator[Row]:
+    """One vacuum of 24Mg with itself at emax = 4, on one grid, which is coarse to keep TAURUS short."""
+    if not ((pav := bench.options.taurus_pav) and bench.real):
+        yield "Triaxial kernels against TAURUS", "skipped", "give --taurus-pav and --cases"
+        return
+    force = {"file": str(load(bench.input("ne20_emax4_pgcm")).interaction.file)}
+    for kind, pairing, gauge, points in (("determinant", 0.0, 1, 8), ("paired", 4.0, 3, 6)):
+        vacua = {"beta2": 0.45, "gamma": 15.0, "pairing": pairing, "starts": 1}
+        grid = {"beta_points": points, "azimuth_points": points, "gauge_points": gauge}
+        found, files, numbers = _exported(
+            bench, {"nucleus": {"name": "Mg24"}, "interaction": force, "vacua": vacua, "projection": grid}
+        )
+        assert all(found["vacua"][0]["paired"]) == bool(pairing)
+        ours = sum(found["timings"]["stages"][name]["cpu_seconds"] for name in ("Hamiltonian", "PGCM kernels"))
+        theirs = taurus_peer.all_pairs(pav, found["folder"], files, numbers, points, gauge, points)
+        name = f"Triaxial {kind}, {points}^3 x {gauge}^2 points: {theirs:.0f} s of TAURUS_pav over {ours:.2f} s"
+        yield name, theirs / ours, "times"
+
+
+def taurus_mix(bench: Bench) -> Iterator[Row]:
+    """Our vacua with USDB, through TAURUS_pav and TAURUS_mix. Those print three decimals."""
+    pav, mix = bench.options.taurus_pav, bench.options.taurus_mix
+    if not (pav and mix and bench.real):
+        yield "The PGCM against TAURUS", "skipped", "give --taurus-pav, --taurus-mix and --cases"
+        return
+    force = {"file": str(load(bench.input("na23_odd")).interaction.file), "hw": 12.6}
+    for name, states, vacua in _MIXED:
+        tables = {"nucleus": {"name": name}, "interaction": force, "vacua": vacua | {"starts": 2}}
+        found, files, numbers = _exported(
+            bench, tables | {"states": {"list": states}, "observables": {"charges": [1.0, 0.0]}}
+        )
+        taurus_peer.all_pairs(pav, found["folder"], files, numbers, 14, 5, 20)
+        theirs = taurus_peer.mixing(mix, found["folder"], numbers)
+        for key, unit in (("e_pgcm", "MeV"), ("q_spectroscopic", "e fm^2"), ("magnetic_moment", "mu_N")):
+            worst = max(abs((state[key] or 0) - theirs[state["label"], key]) for state in found["states"])
+            yield f"{name}, {len(states)} states: the largest difference from TAURUS in {key}", worst, unit
+        for kind in ("E2", "M1"):
+            lines = [item for item in found["transitions"] if item["multipole"] == kind]
+            worst = max(abs(item["b"] - theirs.get((item["from"], item["to"], kind), 0)) for item in lines)
+            yield (
+                f"  in {len(lines)} B({kind}) of up to {max(item['b'] for item in lines):.3g}",
+                worst,
+                lines[0]["unit"],
+            )
 
 
 def imsrg(bench: Bench) -> Iterator[Row]:
