@@ -13,7 +13,7 @@ from ..meanfield.symmetry import AXIAL
 from ..meanfield.vacuum import Vacuum
 from ..projection.grids import Grid
 from ..pt2.kernels.tasks import Task
-from ..pt2.space.amplitudes import PATTERNS, Shape, Shapes
+from ..pt2.space.amplitudes import PATTERNS, Shape, Shapes, all_active
 
 BUILD = 130.0  # one element of W or of its derivative
 MOVE = 450.0  # one element through a gather or a sparse map, and the passes that go with it
@@ -88,7 +88,8 @@ def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, 
     """At one real turn: of the terms in which no nucleon goes straight through, and of those on the strips."""
     kinds, closed, strips = 1 + bra[0].parity, Work(), Work()
     rows, columns = ([_pairs(x[s], y[s], 2 - x[s].balanced) for s in (0, 1)] for x, y in ((bra, ket), (ket, bra)))
-    left, right = (1.0 if any(s.outside for s in side) else _neutral_share(side[0], 0) for side in (bra, ket))
+    whole = all_active(bra) or all_active(ket)  # both sides then keep their K, and have no strips
+    left, right = (_neutral_share(side[0], 0) if whole else 1.0 for side in (bra, ket))
     half = 0.5 if left < 1 and bra[0].symmetry.plain and ket[0].symmetry.plain else 1.0
     for s, t in ((0, 0), (1, 1), (0, 1)):
         count = planes[s] if s == t else kinds
@@ -96,7 +97,7 @@ def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, 
         steps = (1.5 if s == t and left < 1 else 3) * 2 * kept * columns[s] * (columns[t] * right + rows[s] * left)
         built = count * rows[s] * columns[s] * half * (1 if s == t else 4)
         closed += Work(count * steps, built, 2 * (columns[s] * columns[t] * right + rows[s] * rows[t] * left))
-    for s in (0, 1):
+    for s in () if whole else (0, 1):
         states, (p, q) = (
             bra[s].space.size / bra[s].symmetry.copies / kinds,
             (len(side[s].inside) for side in (bra, ket)),

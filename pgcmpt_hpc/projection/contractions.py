@@ -207,6 +207,15 @@ def with_externals(bra: Active, ket: Active, found: Contractions, in_bra: bool, 
     return replace(found, z=z, c=c, b=joined(found.b, f_b.T * -1, f_b, vp @ b_f))
 
 
+def on_states(found: Contractions, onto: Dual, in_bra: bool) -> Contractions:
+    """The further indices of one side as one-body states. `onto` takes those to the other side's active orbits."""
+    own = found.c.value.shape[1 if in_bra else 2] - len(onto.value)
+    change = Dual(block_diag(np.eye(own), onto.value), block_diag(np.zeros((own, own)), onto.slope))
+    if in_bra:
+        return replace(found, z=change.T @ found.z @ change, c=change.T @ found.c)
+    return replace(found, c=found.c @ change, b=change.T @ found.b @ change)
+
+
 def on_quasiparticles(bra: Active, ket: Active, turn: Dual, gauge: Gauge, conserving: bool) -> Contractions:
     """The contractions of all n quasiparticles, from r and its derivative."""
     found = with_externals(

@@ -16,11 +16,12 @@ from ...common.arrays import Array
 from ...interaction.twobody import pair_index
 from ...parallel.team import Team
 from ...parallel.vectors import Gather
-from ...projection.contractions import keeps_parity, with_externals
-from ..space.amplitudes import Layout
+from ...projection.contractions import keeps_parity, on_states, with_externals
+from ...projection.dual import Dual
+from ..space.amplitudes import Layout, all_active
 from . import wick
 from .direct import CoupledAmplitudes, direct_kernels
-from .meeting import Meeting, Side
+from .meeting import Meeting, Side, excitations
 from .projected import ProjectedSpace
 from .species import SpeciesKernel, sparse_times
 from .strips import Line, Strip, StripAmplitudes, Wanted, strips_of
@@ -42,12 +43,15 @@ def _shared(kind: Callable[..., T], *arguments: object) -> T:
 
 
 class _Operand:
-    """A member's part of the amplitudes of one vacuum, in the arrangements that the terms need."""
+    """A member's part of the amplitudes of one vacuum, in the arrangements that the terms need.
 
-    def __init__(self, layout: Layout, strips: tuple[Strip, ...], member: int, members: int) -> None:
-        wanted, products = Wanted(layout), layout.products((0, 0))
-        count, spaces = products.shape[1], (layout.shapes[0].space, layout.shapes[1].space)
-        self.active = wanted.add((0, 0), products[:0], products, np.arange(count))
+    Its `excitations` come first; all of them if it is `whole` in any of its pairs.
+    """
+
+    def __init__(self, layout: Layout, whole: bool, strips: tuple[Strip, ...], member: int, members: int) -> None:
+        wanted, spaces = Wanted(layout), (layout.shapes[0].space, layout.shapes[1].space)
+        for item in excitations(layout, whole):
+            wanted.add(*item)
         self.strips = {
             strip: StripAmplitudes(wanted, strip) for strip in strips if layout.shapes[strip.line[0]].outside
         }
@@ -109,12 +113,16 @@ class _Pair:
         self._costs = [*map(float, tasks[0].planes), 2.0, 0.5]  # of the parts of `_closed`, roughly
         terms = list(projected.terms(p, q, [task.row for task in tasks]))
         for turn, weights, found in terms:
-            species = [
-                SpeciesKernel(with_externals(x, y, part, bool(len(x.outside)), bool(len(y.outside))), kept)
-                for x, y, part in zip(bra, ket, found, strict=True)
-            ]
             onto_bra = [np.array([x.value, x.slope]) for x in (projected.onto_bra(p, turn, s) for s in (0, 1))]
             onto_ket = [(part.space.turned(turn) @ part.orbitals).T for part in ket]
+            species = []
+            for s, (x, y) in enumerate(zip(bra, ket, strict=True)):
+                part = with_externals(x, y, found[s], bool(len(x.outside)), bool(len(y.outside)))
+                if meeting.bra.whole and len(x.outside):
+                    part = on_states(part, Dual.constant(onto_ket[s]), in_bra=True)
+                if meeting.ket.whole and len(y.outside):
+                    part = on_states(part, Dual(*onto_bra[s]), in_bra=False)
+                species.append(SpeciesKernel(part, kept))
             self.angles.append(_Angle(turn, weights, species, onto_bra, onto_ket))
         self.direct = direct_kernels(meeting.bra.layout, meeting.ket.layout, pair_index(self._spaces), terms)
 
@@ -167,7 +175,9 @@ class _Pair:
             onto_bra = _by_line([angle.onto_bra for angle in angles], self._odd[0])
             onto_ket = _by_line([angle.onto_ket for angle in angles], self._odd[1])
             rows = {
-                strip: _mixed(angles, [part.contract(x, onto_bra) for x in given]) for strip, part in ket.strips.items()
+                strip: _mixed(angles, [part.contract(x, onto_bra) for x in given])
+                for strip, part in ket.strips.items()
+                if right.lines
             }
             closed = np.zeros((len(cases), 1 + bool(right.lines), len(right.keys)), self._kind)
             for strip, part in rows.items():
@@ -179,14 +189,17 @@ class _Pair:
                 )
         closed = team.sum(closed) if right.lines else closed
         with team.together():
-            active = [np.broadcast_to(x[ket.active], (len(angles), ket.active.stop)) for x in given]
-            closed[:, 0, : ket.active.stop] = _mixed(angles, active)
+            count = len(signs := right.taken[1])
+            closed[:, 0, :count] = _mixed(
+                angles, [np.broadcast_to(x[:count] * signs, (len(angles), count)) for x in given]
+            )
             sums = self._closed(team, cases, closed)
+            count = len(signs := left.taken[1])
             for target, place in zip(out, own, strict=True):
-                target[:, bra.active] += sums[place, :, : bra.active.stop].sum(axis=0).real
+                target[:, :count] += sums[place, :, :count].sum(axis=0).real * signs
         sums = team.sum(sums) if left.lines else sums
         with team.together():
-            for strip, amplitudes in bra.strips.items():
+            for strip, amplitudes in bra.strips.items() if left.lines else ():
                 orbitals = np.concatenate([onto_ket[strip.line][:, None, :, strip.states]] * len(out))
                 small = _through_closing(left, strip.line, sums.reshape(2 * len(cases), -1), True)
                 opened = small.reshape(len(cases), 2, len(left.rows[strip.line].share), orbitals.shape[2]) @ orbitals
@@ -216,8 +229,9 @@ class MatrixFree:
         with team.together():
             strips = strips_of(projected.basis.spaces, symmetry.parity, symmetry.mirror, share.member, share.members)
             layouts = {q: space.state_layout(q) for pair in share.pairs for q in pair}
+            whole = {q for pair in share.pairs for q, p in (pair, pair[::-1]) if all_active(layouts[p].shapes)}
             self._operands = {
-                q: _shared(_Operand, own, strips, share.member, share.members) for q, own in layouts.items()
+                q: _shared(_Operand, own, q in whole, strips, share.member, share.members) for q, own in layouts.items()
             }
             self.pairs, kept = {}, _KEPT * min(1, _KEEPERS / max(sum(task.turns for task in share.tasks), 1))
             for (bra, ket), tasks in share.pairs.items():
@@ -257,8 +271,8 @@ class MatrixFree:
     def apply(self, amplitudes: Array) -> tuple[Array, Array]:
         team, kin = self.projected.team, self.projected.space.kin
         with team.together():
-            on_states = self._externals.to_states(amplitudes)
-        fetched, sums = self.kets.fetch(on_states), np.zeros((2, self.bras.size))
+            in_states = self._externals.to_states(amplitudes)
+        fetched, sums = self.kets.fetch(in_states), np.zeros((2, self.bras.size))
         given = {q: [fetched[self.kets.where[k]] for k in kin[q]] for q in self._ends[1]}
         out = {p: [sums[:, self.bras.where[k]] for k in kin[p]] for p in self._ends[0]}
         with team.together(), team.counting(self._group):

@@ -1,5 +1,6 @@
 """The small indices between two vacua, and the products of them that each side's amplitudes give."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ...common.arrays import Array
-from ..space.amplitudes import Layout, Shapes
-from ..space.monomials import NONE, Operators, SortedKeys, crossed, ordered, padded
+from ..space.amplitudes import Layout, Pattern, Shapes, all_active
+from ..space.monomials import NONE, Operators, SortedKeys, crossed, matches, ordered, padded, subsets
 from .pairs import Modes
 from .strips import Line, line_products
 from .unfolding import Classes, Folding, Unfolding
@@ -20,20 +21,36 @@ class _Rows:
     share: Array  # 1/2 where there are two external nucleons, since either may be the first
 
 
+def excitations(layout: Layout, externals: bool) -> Iterator[tuple[Pattern, Array, Array, Array]]:
+    """All without an external nucleon, and then if wanted the others, as `Wanted.add` takes them."""
+    for pattern in layout.patterns if externals else layout.patterns[:1]:
+        actives, outer = layout.products(pattern), crossed(*map(subsets, layout.external.sets, pattern))
+        q, y = matches(layout.active.opposite(actives), layout.external.label(padded(outer, 2)))
+        yield pattern, outer[:, y], actives, q
+
+
 class Side:
-    """The bra or the ket. `other` has the active orbits on which its external nucleons act."""
+    """The bra or the ket. `other` has the active orbits on which its external nucleons act.
+
+    If those are the whole space, moving the nucleons onto them would save nothing and lose their K. The side is then
+    `whole`: its primed indices are the one-body states, and it has no strips.
+    """
 
     def __init__(self, layout: Layout, other: Shapes, classes: list[Classes]) -> None:
         self.layout, self.classes, sets = layout, classes, []
+        self.whole = all_active(other)
         for s, own in enumerate(layout.shapes):
-            m, odd = (values if own.outside else values[:0] for values in other[s].labels(True))
+            m, odd = own.labels(False) if self.whole or not own.outside else other[s].labels(True)
             sets += [(s, *own.labels(True)), (s, m, odd)]
         self.operators = ops = Operators(sets, layout.symmetry)
         self._small = np.full(NONE + 1, NONE, dtype=np.int16)
         self._small[: layout.active.size] = np.concatenate(ops.sets[::2])
         numbers = [np.flatnonzero(ops.species == s) for s in (0, 1)]
-        self.modes = [Modes(ops, s, classes[s].of(ops.odd[k], ops.set[k] % 2)) for s, k in enumerate(numbers)]
-        self.lines = [(s, odd) for s, own in enumerate(layout.shapes) if own.outside for odd in range(1 + own.parity)]
+        outer = [s for s, own in enumerate(layout.shapes) if own.outside and not self.whole]
+        self.modes = [
+            Modes(ops, s, classes[s].of(ops.odd[k], ops.set[k] % 2), not outer) for s, k in enumerate(numbers)
+        ]
+        self.lines = [(s, odd) for s in outer for odd in range(1 + layout.symmetry.parity)]
         self.rows = {line: self._rows(line) for line in self.lines}
         self._closing: dict[tuple[Line, bool], sparse.csr_matrix] = {}
 
@@ -52,11 +69,21 @@ class Side:
         return np.roll(crossed(self.rows[line].products, self.primed(line)[None]), 1, axis=0)
 
     @cached_property
+    def taken(self) -> tuple[Array, Array]:
+        """The keys and the signs of the `excitations` that are small products as they are."""
+        primed = np.concatenate(self.operators.sets[1::2])
+        found = [
+            ordered(padded(np.vstack([primed[outer], self._small[actives[: 4 - len(outer), q]]])))
+            for _, outer, actives, q in excitations(self.layout, self.whole)
+        ]
+        return np.concatenate([key for key, _ in found]), np.concatenate([sign for _, sign in found])
+
+    @cached_property
     def keys(self) -> Array:
-        """Of the products with no external nucleon left: first those that had none, then the others."""
+        """Of the products with no external nucleon left: first those that are `taken`, then the others."""
         found = [ordered(self._closed(line)) for line in self.lines]
         primed = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *(key[sign != 0] for key, sign in found)]))
-        return np.concatenate([ordered(padded(self._small[self.layout.products((0, 0))]))[0], primed])
+        return np.concatenate([self.taken[0], primed])
 
     def closing(self, line: Line, imaginary: bool = False) -> sparse.csr_matrix:
         """[(row, orbit), key]. Where the strips hold half of the states, the conjugate mirror image is the rest."""

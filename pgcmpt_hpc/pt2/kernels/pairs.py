@@ -3,6 +3,7 @@
 Each row of W is a matrix product with a short inner axis, followed by one gather.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -20,12 +21,14 @@ _CACHE = 2**16  # doubles in the scratch array, which should stay in the process
 class Modes:
     """The small indices of one species on one side: its active quasiparticles, then the other side's active orbits.
 
-    The latter are primed: they stand for external nucleons. C joins only indices of one class.
+    The latter are primed: they stand for external nucleons, and have no K unless they are the one-body states
+    themselves. C joins only indices of one class.
     """
 
     operators: Operators
     species: int
     classes: Array
+    keep_k: bool
 
     @cached_property
     def numbers(self) -> Array:
@@ -46,10 +49,12 @@ class Group(NamedTuple):
 class IndexList:
     """Single indices of one class, or pairs of some types, and perhaps the empty pair. A type is two classes.
 
-    They are sorted into groups: by K if `by_k`, and else by their primes.
+    They are sorted into groups: by K if `by_k`, and then by their primes. Pairs with a count in `idle` are left out.
     """
 
-    def __init__(self, modes: Modes, types: list[tuple[int, ...]], vacuum: bool, by_k: bool) -> None:
+    def __init__(
+        self, modes: Modes, types: list[tuple[int, ...]], vacuum: bool, by_k: bool, idle: Collection[int] = ()
+    ) -> None:
         self.modes, self.types, self.single = modes, types, len(types[0]) == 1
         self.sets = [[np.flatnonzero(modes.classes == c) for c in classes] for classes in types]
         table = [np.array([[-1], [-1], [len(types)], [0]])] if vacuum else []
@@ -63,6 +68,7 @@ class IndexList:
         primes, rank = np.append(modes.primed, 0)[found[:2]].sum(axis=0), (found[:2] >= 0).sum(axis=0)
         k = modes.operators.k(products) * by_k
         order = np.lexsort((found[2], -rank, primes, k))
+        order = order[~(np.isin(primes, list(idle)) & (rank == 2))[order]]
         self.a, self.b, self.kind, self._flat = found[:, order]
         self.products = products[:, order][: 2 - self.single]
         self.primes = primes[order]

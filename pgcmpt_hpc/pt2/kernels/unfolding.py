@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ...common.arrays import Array
 from ...meanfield.symmetry import wrapped
-from ..space.monomials import NONE, SortedKeys, crossed, from_keys
+from ..space.monomials import SortedKeys, crossed, from_keys
 from .pairs import Group, IndexList, Modes
 
 Name = tuple[int, bool, int, int]  # the species of P, whether Q is of the same, and the numbers of the two lists
@@ -95,11 +95,14 @@ class _Lists:
         counts = np.unique(sum(5**k * (sets == k).sum(axis=0) for k in range(4)))
         self._patterns = {tuple(count // 5**k % 5 for k in range(4)) for count in counts.tolist()}
         self._parities = set(np.unique(self.operators.odd[products].sum(axis=0) % 2).tolist())
-        self.by_k = direct is None and not (sets % 2 == 1)[products != NONE].any()
+        self.by_k = direct is None and modes[0].keep_k
         self.size, self._classes, self.halved = 0, classes, classes[0].halved
 
         def lists(s: int, groups: list[list[tuple[int, ...]]], vacuum: bool = False) -> list[IndexList]:
-            return [IndexList(modes[s], types, vacuum and not k, self.by_k) for k, types in enumerate(groups)]
+            # In a list that is sorted by K, pairs that no product has would lie among the others.
+            used = {pattern[2 * s + 1] for pattern in self._patterns if sum(pattern[2 * s : 2 * s + 2]) == 2}
+            idle = {0, 1, 2} - used if vacuum and self.by_k else ()
+            return [IndexList(modes[s], types, vacuum and not k, self.by_k, idle) for k, types in enumerate(groups)]
 
         mixed = [lists(s, [classes[s].neutral, *([kind] for kind in classes[s].odd)], True) for s in (0, 1)]
         self.candidates: list[tuple[Name, IndexList, IndexList, bool]] = []

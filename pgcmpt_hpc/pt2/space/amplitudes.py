@@ -61,6 +61,10 @@ class Shape:
 Shapes = tuple[Shape, Shape]
 
 
+def all_active(shapes: Shapes) -> bool:
+    return not any(shape.outside for shape in shapes)
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     pattern: Pattern
