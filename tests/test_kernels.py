@@ -149,6 +149,19 @@ def test_the_operators_agree_on_odd_and_triaxial_vacua(tmp_path_factory, case, s
         assert np.array(free.apply(x)) == approx(np.array(stored.apply(x)), abs=1e-8)
 
 
+def test_kept_matrices_change_nothing_and_stay_in_their_room(tmp_path):
+    projected = space_of(tmp_path, 2, [True, True, False, False], True, 2)[2]
+    share = make_plan(projected.space, projected.grid, 1).share(0)
+    x, found, held = np.random.default_rng(0).normal(size=projected.basis.amplitudes.distribution.size), [], []
+    for room in (0, 20_000, 2**30):
+        with closing(MatrixFree(projected, share, room)) as operator:
+            found += [np.array(operator.apply(x)) for _ in range(2)]
+            kernels = [s for pair in operator.pairs.values() for angle in pair.angles for s in angle.species]
+            held.append(sum(m.value.nbytes + m.slope.nbytes for s in kernels for m in s._kept.values()))
+    assert np.array(found) == approx(np.array([found[0]] * 6), abs=1e-12)
+    assert 0 == held[0] < held[1] <= 20_000 < held[2]
+
+
 def test_operators_on_two_grids_share_their_tables_while_they_live(tmp_path):
     coarse = space_of(tmp_path, 1, [True, True, False, False], True, 0, True)[2]
     grids = coarse.grid, replace(coarse.grid, beta_points=12, gauge_points=(7, 7))

@@ -13,6 +13,11 @@ def gib(size: float) -> str:
     return f"{size / 2**30:.3g} GiB"
 
 
+def kept_bytes(need: Need, room: float) -> float:
+    """For the matrix-free operator to keep its matrices in: a quarter of what a rank can spare, up to 1 GiB."""
+    return min(max(room - BASE - need.memory, 0) / 4, 2**30)
+
+
 def automatic(needs: dict[str, Need], room: float) -> str:
     """The assembled operator is only ever a gain in time, so it must fit with room to spare."""
     assembled = needs["assembled"]

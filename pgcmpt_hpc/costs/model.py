@@ -21,7 +21,7 @@ from ..projection.grids import GridRule
 from ..projection.spreads import Spread
 from ..pt2.space.first_order import FirstOrderSpace
 from .estimate import Estimate, Pt2Estimate
-from .memory import BASE, automatic, check_assembled, gib
+from .memory import BASE, automatic, check_assembled, gib, kept_bytes
 from .second_order import Resources, expected_steps, resources
 from .tasks import kernel_cost
 from .three_body import PGCM_STEPS, ReductionCost
@@ -168,7 +168,9 @@ class Model:
         found = self.pt2(ranks)
         operator = self.operator(found, room)
         times, pt2 = self.seconds(ranks, speed, found, operator), None
-        reduction = self.reduction.memory(ranks) if self.reduction else 0
+        extra = self.reduction.memory(ranks) if self.reduction else 0
+        if found and operator == "matrix-free":
+            extra += min(found.matrices, kept_bytes(found.needs[operator], room))
         if found:
             pt2 = Pt2Estimate(
                 dimension=round(found.dimension),
@@ -187,7 +189,7 @@ class Model:
             paired=sum(not all(part.slater for part in vacuum) for vacuum in self.vacua),
             basis=self.basis,
             pt2=pt2,
-            memory_per_rank=min(self.rank_memory(found, operator) + reduction, 1e30) / 2**20,
+            memory_per_rank=min(self.rank_memory(found, operator) + extra, 1e30) / 2**20,
             memory_per_node=self.shared_memory() / 2**20,
             speed=speed,
             stages=times,

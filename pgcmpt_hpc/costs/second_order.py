@@ -51,6 +51,7 @@ class Resources:
     operations: float  # of the large matrix products in one product, over all ranks
     message: float  # bytes that the busiest rank receives and sends in one product
     needs: dict[str, Need]  # by operator
+    matrices: float  # bytes that the matrix-free operator of a rank builds in one product, and would gladly keep
 
 
 def _group_memory(space: FirstOrderSpace, tasks: list[Task], members: int) -> tuple[float, float]:
@@ -100,6 +101,6 @@ def resources(
     memory = 16 * stored + max(110 * block, 16 * factored**2) + free.memory
     # PETSc's 32-bit indices bound the entries of one rank.
     assembled = Need(cost, memory if stored < 2**31 else np.inf, steps)
-    return Resources(
-        dimension, plan, counts.operations, counts.message_bytes, {"matrix-free": free, "assembled": assembled}
-    )
+    built = sum(work.of(t).built for t in sample[0] for work in task_work(shapes[t.bra], shapes[t.ket], t.planes))
+    needs = {"matrix-free": free, "assembled": assembled}
+    return Resources(dimension, plan, counts.operations, counts.message_bytes, needs, 16 * built / plan.group_size)

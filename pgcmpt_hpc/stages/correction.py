@@ -3,12 +3,13 @@
 import math
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from ..common.arrays import Array, fingerprint
-from ..costs.memory import choose_operator
-from ..costs.second_order import basis_bound, expected_steps, resources
+from ..costs.memory import choose_operator, kept_bytes
+from ..costs.second_order import Need, basis_bound, expected_steps, resources
 from ..costs.sharing import Plan, make_plan, work_counts
 from ..meanfield.vacuum import to_arrays
 from ..pgcm.observables import PgcmState
@@ -56,13 +57,20 @@ class Corrector:
         """The equation with its operator; the kernels of the untruncated space; and the operator's name."""
         job, basis, config = self.job, self.basis, self.job.config
         vectors = basis.reference(self.state), basis.source(self.state), basis.gaps, basis.space.paired
-        share = plan.share(job.team.rank)
+        room = job.node_memory / job.ranks_on_node
 
-        def chosen(kept: float) -> str:
-            needs = job.team.on_root(
+        @cache
+        def needs(kept: float) -> dict[str, Need]:
+            return job.team.on_root(
                 lambda: resources(basis.space, projected.grid, steps, job.team.size, config.run, kept).needs
             )
-            name, reason = choose_operator(config, needs, job.node_memory / job.ranks_on_node)
+
+        def matrix_free() -> Kernels:
+            spare = kept_bytes(needs(1.0)["matrix-free"], room)
+            return stack.enter_context(closing(MatrixFree(projected, plan.share(job.team.rank), spare)))
+
+        def chosen(kept: float) -> str:
+            name, reason = choose_operator(config, needs(kept), room)
             if reason:
                 job.progress.note(reason)
             return name
@@ -76,13 +84,9 @@ class Corrector:
 
         if config.pt2.energy_cut is None and config.pt2.importance_cut is None:
             name = chosen(1.0)
-            full = (
-                assembled(np.ones(basis.distribution.local, dtype=bool))
-                if name == "assembled"
-                else stack.enter_context(closing(MatrixFree(projected, share)))
-            )
+            full = assembled(np.ones(basis.distribution.local, dtype=bool)) if name == "assembled" else matrix_free()
             return AmplitudeEquation(basis.distribution, full, *vectors), full, name
-        full = stack.enter_context(closing(MatrixFree(projected, share)))
+        full = matrix_free()
         equation = AmplitudeEquation(basis.distribution, full, *vectors)
         equation.kept = truncation(config.pt2, basis, equation)
         name = chosen(float(job.team.sum(np.array(equation.kept.sum()))) / basis.distribution.size)
@@ -106,7 +110,7 @@ class Corrector:
         if not (grid.symmetries.spin or any(grid.symmetries.numbers)):
             return 0.0
         projected, plan = self._projected(self.rule.finer(grid, self.spreads, self.state.label.spin))
-        with closing(MatrixFree(projected, plan.share(projected.team.rank))) as kernels:
+        with closing(MatrixFree(projected, plan.share(projected.team.rank), 0)) as kernels:
             return abs(equation.hylleraas(solution.amplitudes, kernels) - energy)
 
     def _lost_energy(

@@ -23,14 +23,12 @@ from . import wick
 from .direct import CoupledAmplitudes, direct_kernels
 from .meeting import Meeting, Side, excitations
 from .projected import ProjectedSpace
-from .species import SpeciesKernel, sparse_times
+from .species import Room, SpeciesKernel, sparse_times
 from .strips import Line, Strip, StripAmplitudes, Wanted, strips_of
 from .tasks import Share, Task
 from .unfolding import Classes
 
 _BATCH = 2**24  # doubles in the contracted amplitudes of the angles that are done together
-_KEPT = 2**16  # elements of a matrix that is kept for the next product
-_KEEPERS = 400  # turns of a rank up to which they may all keep such matrices
 T = TypeVar("T")
 _TABLES: WeakValueDictionary[object, Any] = WeakValueDictionary()
 
@@ -100,7 +98,7 @@ def _through_closing(side: Side, line: Line, rows: Array, back: bool) -> Array:
 class _Pair:
     """A group's turns between two vacua. `team` is the group, and a case is one turn for one member of the bra."""
 
-    def __init__(self, projected: ProjectedSpace, tasks: list[Task], meeting: Meeting, kept: float) -> None:
+    def __init__(self, projected: ProjectedSpace, tasks: list[Task], meeting: Meeting, room: Room) -> None:
         self.meeting, self.angles, self._spaces, (p, q) = (
             meeting,
             [],
@@ -122,7 +120,7 @@ class _Pair:
                     part = on_states(part, Dual.constant(onto_ket[s]), in_bra=True)
                 if meeting.ket.whole and len(y.outside):
                     part = on_states(part, Dual(*onto_bra[s]), in_bra=False)
-                species.append(SpeciesKernel(part, kept))
+                species.append(SpeciesKernel(part, room))
             self.angles.append(_Angle(turn, weights, species, onto_bra, onto_ket))
         self.direct = direct_kernels(meeting.bra.layout, meeting.ket.layout, pair_index(self._spaces), terms)
 
@@ -223,7 +221,9 @@ class _Pair:
 
 
 class MatrixFree:
-    def __init__(self, projected: ProjectedSpace, share: Share) -> None:
+    """It keeps up to `kept` bytes of matrices from one product to the next, which changes no result."""
+
+    def __init__(self, projected: ProjectedSpace, share: Share, kept: float = 2**26) -> None:
         self.projected, space, team = projected, projected.space, projected.team
         self._group, symmetry = team.split(share.group), space.symmetry(0)
         with team.together():
@@ -233,7 +233,7 @@ class MatrixFree:
             self._operands = {
                 q: _shared(_Operand, own, q in whole, strips, share.member, share.members) for q, own in layouts.items()
             }
-            self.pairs, kept = {}, _KEPT * min(1, _KEEPERS / max(sum(task.turns for task in share.tasks), 1))
+            self.pairs, room = {}, Room(kept)
             for (bra, ket), tasks in share.pairs.items():
                 conserving, halved = (
                     [projected.conserving(bra, ket, s) for s in (0, 1)],
@@ -246,7 +246,7 @@ class MatrixFree:
                     for s in (0, 1)
                 )
                 meeting = _shared(Meeting, layouts[bra], layouts[ket], classes)
-                self.pairs[bra, ket] = _Pair(projected, tasks, meeting, kept)
+                self.pairs[bra, ket] = _Pair(projected, tasks, meeting, room)
             self._externals = projected.basis.externals
         self._ends = [sorted({pair[side] for pair in self.pairs}) for side in (0, 1)]
         self.bras, self.kets = (

@@ -5,6 +5,7 @@ parts. At any other, a plane is a point.
 """
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -48,12 +49,23 @@ def on_pairs(pairs: IndexList, matrices: Dual, vacuum: Dual | None = None) -> Du
     return Dual(pairs.gather(matrices.value, value), pairs.gather(matrices.slope, slope))
 
 
-class SpeciesKernel:
-    """Matrices of up to `kept` elements are kept for the next product."""
+@dataclass
+class Room:
+    """The bytes that are left for matrices, which the next product then need not build again."""
 
-    def __init__(self, contractions: Contractions, kept: float) -> None:
+    free: float
+
+    def takes(self, matrix: Dual) -> bool:
+        size = matrix.value.nbytes + matrix.slope.nbytes
+        if fits := size <= self.free:
+            self.free -= size
+        return fits
+
+
+class SpeciesKernel:
+    def __init__(self, contractions: Contractions, room: Room) -> None:
         self.weight, self.z, self.c, self.b = contractions.weight, contractions.z, contractions.c, contractions.b
-        self.phase, self.real, self._most = contractions.phase, contractions.real, kept
+        self.phase, self.real, self._room = contractions.phase, contractions.real, room
         self.norm = self.weight.sum(0).real_if(self.real)
         self._kept: dict[object, Dual] = {}
 
@@ -118,7 +130,7 @@ class SpeciesKernel:
         key = (bra, ket, rows.start, rows.stop, columns.start, columns.stop, like)
         if (found := self._kept.get(key)) is None:
             found = (self._like if like else self._mixed)(bra, ket, rows, columns)
-            if len(bra) * len(ket) * found.value.shape[1] <= self._most:
+            if self._room.takes(found):
                 self._kept[key] = found
         return found
 
