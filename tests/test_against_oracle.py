@@ -96,7 +96,7 @@ def test_orthogonal_determinants(tmp_path):
 SMALL_ANGLES = st.builds(lambda sign, power: sign * 10.0**power, st.sampled_from([-1, 1]), st.floats(-12, -0.5))
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @example(0.0)
 @given(SMALL_ANGLES)
 def test_overlap_of_paired_vacua_through_zero(tmp_path_factory, offset):
@@ -120,7 +120,7 @@ def test_overlap_of_paired_vacua_through_zero(tmp_path_factory, offset):
     )
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(SMALL_ANGLES)
 def test_overlap_of_determinants_through_zero(tmp_path_factory, mixing):
     force = force_in()

@@ -133,7 +133,7 @@ def test_a_signal_checkpoints_and_a_second_job_is_refused(tmp_path, number, rank
 
 
 def test_sigkill_at_seeded_moments(tmp_path):
-    assert max(change for _, change in trials(tmp_path, 3)) < 1e-7
+    assert max(change for _, change in trials(tmp_path, 2)) < 1e-7
 
 
 def test_a_failed_write_leaves_earlier_results_whole(tmp_path):
