@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..common.nucleus import GROUND_STATE, LOWEST, Label
+from ..common.nucleus import GROUND_STATE, LOWEST, Label, Nucleus
 from ..results.fields import to_json
 from ..results.summary import Summary
 from ..storage.results import as_summary, read_stored
@@ -80,7 +80,7 @@ class Results:
         wanted, found = Label.parse(label), {state.label: state for state in self.states}
         if wanted == LOWEST and self.states and str(LOWEST) in self.details["input"]["states"]["list"]:
             return min(self.states, key=lambda state: state.e_pgcm)
-        even = not (self.details["nucleus"]["protons"] % 2 or self.details["nucleus"]["neutrons"] % 2)
+        even = Nucleus(self.details["nucleus"]["protons"], self.details["nucleus"]["neutrons"]).even_even
         return found[str(GROUND_STATE if wanted == LOWEST and even else wanted)]
 
 

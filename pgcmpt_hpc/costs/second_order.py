@@ -10,7 +10,6 @@ from ..pt2.kernels.assembled import BLOCK
 from ..pt2.kernels.tasks import Task
 from ..pt2.solver.error import LEAST_STEPS
 from ..pt2.solver.factored import LARGEST
-from ..pt2.space.amplitudes import all_active
 from ..pt2.space.first_order import FirstOrderSpace
 from .sharing import Plan, make_plan, work_counts
 from .tasks import COMPLEX, amplitude_counts, direct_entries, task_work
@@ -58,7 +57,7 @@ def _group_memory(space: FirstOrderSpace, tasks: list[Task], members: int) -> tu
     """The bytes of a member, and the amplitudes that it works on."""
     pairs, shapes, kin = {(task.bra, task.ket): task for task in tasks}, space.shapes, space.kin
     ends = [q for side in (0, 1) for q in {pair[side] for pair in pairs}]
-    whole = {q for pair in pairs for q, p in (pair, pair[::-1]) if all_active(shapes(p))}
+    whole = space.whole_in(pairs)
     held = sum(len(kin[q]) * np.dot(amplitude_counts(shapes(q)), [1, 1 / members + (q in whole)]) for q in ends)
     works = [task_work(shapes(p), shapes(q), task.planes) for (p, q), task in pairs.items()]
     tables = sum(20 * closed.moved for closed in {closed for closed, _ in works})

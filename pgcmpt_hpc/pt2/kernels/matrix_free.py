@@ -18,7 +18,7 @@ from ...parallel.team import Team
 from ...parallel.vectors import Gather
 from ...projection.contractions import keeps_parity, on_states, with_externals
 from ...projection.dual import Dual
-from ..space.amplitudes import Layout, all_active
+from ..space.amplitudes import Layout
 from . import wick
 from .direct import CoupledAmplitudes, direct_kernels
 from .meeting import Meeting, Side, excitations
@@ -99,12 +99,8 @@ class _Pair:
     """A group's turns between two vacua. `team` is the group, and a case is one turn for one member of the bra."""
 
     def __init__(self, projected: ProjectedSpace, tasks: list[Task], meeting: Meeting, room: Room) -> None:
-        self.meeting, self.angles, self._spaces, (p, q) = (
-            meeting,
-            [],
-            projected.basis.spaces,
-            (tasks[0].bra, tasks[0].ket),
-        )
+        self.meeting, self.angles, self._spaces = meeting, [], projected.basis.spaces
+        p, q = tasks[0].bra, tasks[0].ket
         bra, ket = projected.basis.active[p], projected.basis.active[q]
         self._odd = [part.odd for part in bra], [part.odd for part in ket]
         self._kind = float if tasks[0].real else complex
@@ -229,16 +225,14 @@ class MatrixFree:
         with team.together():
             strips = strips_of(projected.basis.spaces, symmetry.parity, symmetry.mirror, share.member, share.members)
             layouts = {q: space.state_layout(q) for pair in share.pairs for q in pair}
-            whole = {q for pair in share.pairs for q, p in (pair, pair[::-1]) if all_active(layouts[p].shapes)}
+            whole = space.whole_in(share.pairs)
             self._operands = {
                 q: _shared(_Operand, own, q in whole, strips, share.member, share.members) for q, own in layouts.items()
             }
             self.pairs, room = {}, Room(kept)
             for (bra, ket), tasks in share.pairs.items():
-                conserving, halved = (
-                    [projected.conserving(bra, ket, s) for s in (0, 1)],
-                    symmetry.mirror and tasks[0].real,
-                )
+                conserving = [projected.conserving(bra, ket, s) for s in (0, 1)]
+                halved = symmetry.mirror and tasks[0].real
                 classes = tuple(
                     Classes(
                         conserving[s], keeps_parity(space.active[bra][s], space.active[ket][s], conserving[s]), halved

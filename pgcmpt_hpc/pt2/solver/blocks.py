@@ -17,7 +17,7 @@ from ...parallel.vectors import Gather
 from ..kernels.direct import CoupledAmplitudes, cores_of, direct_kernels
 from ..kernels.projected import ProjectedSpace
 from ..kernels.strips import Wanted
-from ..space.amplitudes import Layout
+from ..space.amplitudes import Layout, all_active
 from ..space.coupling import shared_rows
 from .preconditioner import denominators
 from .spin_boost import SpinBoost
@@ -56,7 +56,7 @@ def _modes(projected: ProjectedSpace) -> dict[Block, _Modes]:
         found = direct_kernels(layouts[task[0]], layouts[task[1]], index, list(projected.terms(*task)))
         return {block.start: kernel for block, kernel in found.items()}
 
-    outer = [q for q in space.kin if len(layouts[q].patterns) > 1]
+    outer = [q for q in space.kin if not all_active(space.shapes(q))]
     pairs = [(p, q) for p in outer for q in outer if p <= q]
     # Few pairs with many turns are cut up, so that the ranks share them.
     cuts = [1 if projected.angles(*pair).real else min(-(-team.size // len(pairs)), _PARTS) for pair in pairs]

@@ -1,6 +1,6 @@
 """The vacua whose excitations span the first-order space, and the vector of all amplitudes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -14,7 +14,7 @@ from ...parallel.team import Team
 from ...parallel.vectors import Distribution
 from ...projection.active import Active
 from ...projection.grids import Symmetries
-from .amplitudes import Layout, Shape, Shapes, layout_of
+from .amplitudes import Layout, Shape, Shapes, all_active, layout_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +101,10 @@ class FirstOrderSpace:
     def shapes(self, vacuum: int) -> Shapes:
         p, n = self._shapes[vacuum]
         return p, n
+
+    def whole_in(self, pairs: Iterable[tuple[int, int]]) -> set[int]:
+        """The members that meet a vacuum whose orbits are all active, in one of these pairs."""
+        return {q for pair in pairs for q, other in (pair, pair[::-1]) if all_active(self.shapes(other))}
 
     def layout(self, vacuum: int) -> Layout:
         return layout_of(self.shapes(vacuum))
