@@ -94,7 +94,7 @@ def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, 
     for s, t in ((0, 0), (1, 1), (0, 1)):
         count = planes[s] if s == t else kinds
         kept = min(_pairs(bra[t], ket[t], int(bra[t].balanced)), rows[t]) * half if s == t else rows[t] * half
-        steps = (1.5 if s == t and left < 1 else 3) * 2 * kept * columns[s] * (columns[t] * right + rows[s] * left)
+        steps = (1.1 if s == t and left < 1 else 3) * 2 * kept * columns[s] * (columns[t] * right + rows[s] * left)
         built = count * rows[s] * columns[s] * half * (1 if s == t else 4)
         closed += Work(count * steps, built, 2 * (columns[s] * columns[t] * right + rows[s] * rows[t] * left))
     for s in () if whole else (0, 1):

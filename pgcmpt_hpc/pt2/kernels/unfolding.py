@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ...common.arrays import Array
-from ...meanfield.symmetry import wrapped
+from ...meanfield.symmetry import TILTED, wrapped
 from ..space.monomials import SortedKeys, crossed, from_keys
 from .pairs import Group, IndexList, Modes
 
@@ -185,17 +185,26 @@ class Unfolding:
         self.matrix = lists.stacked(parts)
 
 
+def _spare(like: Matrix, k: int) -> bool:
+    """Whether other blocks hold all products of this one: its transpose, or those of K != 0.
+
+    Four indices m, -m, m', -m' of one class also split into pairs with K = m + m' and m - m', which are not both zero.
+    """
+    one_class = len({*like.pairs.types[0], *like.left.types[0]}) == 1
+    return like.name[2] > like.name[3] or (one_class and k == 0 and like.pairs.modes.operators.period != TILTED)
+
+
 class Folding:
     """The bra. `matrix` takes the entries to its products. With halved lists, only the part even under S is right.
 
     Like nucleons have two sets of entries. The term with z in `opened` is a sum over the ways to split a product, while
-    the term with C alone in `matrices` is antisymmetric already, and needs one way. If the entries are sorted by K it
-    has them all, so that it is `symmetric` between P and Q; and halved lists keep only K >= 0.
+    the term with C alone in `matrices` is antisymmetric already, and needs one way. If the entries are sorted `by_k` it
+    takes the mean of several, and a matrix between equal lists is `symmetric`. Halved lists keep only K >= 0.
     """
 
     def __init__(self, modes: list[Modes], classes: list[Classes], keys: Array, direct: int | None) -> None:
         lists = _Lists(modes, classes, keys, direct)
-        self.symmetric = lists.by_k
+        self.by_k = lists.by_k
         self.matrices: dict[Name, Matrix] = {}
         self.opened: dict[Name, Matrix] = {}
         found = [
@@ -220,7 +229,9 @@ class Folding:
             (species, like, _, left), entries = empty.name, lists.entries(empty.pairs, empty.left, rows, columns)
             if like and empty.neutral and (direct is not None or left < len(classes[species].neutral)):
                 add(self.opened, empty, (rows, columns, k), entries)
-            if like and not self.symmetric:
+            if like and self.by_k and _spare(empty, k):
+                continue
+            if like and not self.by_k:
                 new = np.flatnonzero((abs(entries) @ (copies == 0)).reshape(rows.stop - rows.start, -1).any(axis=0))
                 if not len(new):
                     continue
@@ -231,3 +242,6 @@ class Folding:
         for entries in (entries for entries, mean in parts if mean):
             entries.data /= copies[entries.indices]
         self.matrix = lists.stacked([entries for entries, _ in parts]).T
+
+    def symmetric(self, name: Name) -> bool:
+        return self.by_k and name[1] and name[2] == name[3]

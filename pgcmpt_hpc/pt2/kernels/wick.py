@@ -51,10 +51,15 @@ def _from_left(matrix: Array, half: Array, width: int) -> Array:
     return np.asarray(found.reshape(len(found), -1))
 
 
-def _runs(ket: Unfolding, bra: Folding, names: list[Name], planes: int) -> Iterator[tuple[Name, list[Block]]]:
-    """The blocks whose rows of W are built at once. Runs of K are the same for all matrices, which share those rows."""
-    if not bra.symmetric:
-        yield from ((name, [block]) for name in names for block in bra.matrices[name].blocks)
+def _runs(
+    ket: Unfolding, bra: Folding, names: list[Name], planes: int
+) -> Iterator[tuple[Name, list[Block], slice, slice]]:
+    """The blocks that are done at once, and the rows of W that are built for their Q and their P.
+
+    Runs of K are the same for all matrices, which share those rows.
+    """
+    if not bra.by_k:
+        yield from ((name, [b], b.rows, b.columns) for name in names for b in bra.matrices[name].blocks)
         return
     sizes: dict[int, int] = {}
     for name in names:
@@ -63,9 +68,13 @@ def _runs(ket: Unfolding, bra: Folding, names: list[Name], planes: int) -> Itera
                 sizes.get(block.k, 0), (block.rows.stop - block.rows.start) * len(ket.matrices[name].pairs)
             )
     run = dict(zip(sorted(sizes), np.cumsum([sizes[k] for k in sorted(sizes)]) * planes // _LARGEST, strict=True))
-    for number, name in product(sorted(set(run.values())), names):
-        if blocks := [block for block in bra.matrices[name].blocks if run[block.k] == number]:
-            yield name, blocks
+    for number in sorted(set(run.values())):
+        found = [(bra.matrices[name], [b for b in bra.matrices[name].blocks if run[b.k] == number]) for name in names]
+        used: dict[IndexList, list[slice]] = {}
+        for matrix, blocks in found:
+            used.setdefault(matrix.pairs, []).extend(block.rows for block in blocks)
+            used.setdefault(matrix.left, []).extend(block.columns for block in blocks)
+        yield from ((m.name, blocks, span(used[m.pairs]), span(used[m.left])) for m, blocks in found if blocks)
 
 
 def carry(
@@ -81,25 +90,23 @@ def carry(
     """W T W^T of one species, times the other's norm; or Kn X Kp^T. `s` is the species of P."""
     width = out.shape[2]
     names = [name for name in bra.matrices if name[:2] == (s, like) and name in ket.matrices]
-    factor, symmetric = (
-        both[1 - s].norm * weight if like else Dual(np.array(weight), np.array(0.0)),
-        like and bra.symmetric,
-    )
+    factor = both[1 - s].norm * weight if like else Dual(np.array(weight), np.array(0.0))
 
     @lru_cache(maxsize=4)
     def kernel(species: int, mine: IndexList, theirs: IndexList, *edges: int) -> Dual:
         return both[species].matrix(like, mine, theirs, slice(*edges[:2]), slice(*edges[2:]))
 
-    for name, blocks in _runs(ket, bra, names, len(both[s].signs) if like else 1):
-        target, source = bra.matrices[name], ket.matrices[name]
-        rows, columns = span([block.rows for block in blocks]), span([block.columns for block in blocks])
+    for name, blocks, built, columns in _runs(ket, bra, names, len(both[s].signs) if like else 1):
+        target, source, symmetric = bra.matrices[name], ket.matrices[name], bra.symmetric(name)
         first, second = (
             kernel(mine.modes.species, mine, theirs, own.start, own.stop, other.start, other.stop)
             for mine, theirs, own, other in (
-                (target.pairs, source.pairs, rows, source.rows),
+                (target.pairs, source.pairs, built, source.rows),
                 (target.left, source.left, columns, source.columns),
             )
         )
+        rows = span([block.rows for block in blocks])
+        first = first[within(rows, built)]
         value, slope = (matrix.reshape(-1, matrix.shape[2]) for matrix in (first.value, first.slope))
         halves = [_times(value, source, values).reshape(*first.value.shape[:2], -1) for values in given]
         if not symmetric:
