@@ -162,6 +162,14 @@ def test_kept_matrices_change_nothing_and_stay_in_their_room(tmp_path):
     assert 0 == held[0] < held[1] <= 20_000 < held[2]
 
 
+def test_the_norm_alone_is_the_same(tmp_path):
+    projected = space_of(tmp_path, 3, [True, True, False, False], True, 2)[2]
+    share = make_plan(projected.space, projected.grid, 1).share(0)
+    x = np.random.default_rng(0).normal(size=projected.basis.amplitudes.distribution.size)
+    with closing(MatrixFree(projected, share)) as both, closing(MatrixFree(projected, share, fock=False)) as alone:
+        assert alone.apply(x)[0] == approx(both.apply(x)[0], abs=1e-12)
+
+
 def test_operators_on_two_grids_share_their_tables_while_they_live(tmp_path):
     coarse = space_of(tmp_path, 1, [True, True, False, False], True, 0, True)[2]
     grids = coarse.grid, replace(coarse.grid, beta_points=12, gauge_points=(7, 7))

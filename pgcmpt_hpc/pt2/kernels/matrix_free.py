@@ -98,12 +98,12 @@ def _through_closing(side: Side, line: Line, rows: Array, back: bool) -> Array:
 class _Pair:
     """A group's turns between two vacua. `team` is the group, and a case is one turn for one member of the bra."""
 
-    def __init__(self, projected: ProjectedSpace, tasks: list[Task], meeting: Meeting, room: Room) -> None:
+    def __init__(self, projected: ProjectedSpace, tasks: list[Task], meeting: Meeting, room: Room, fock: bool) -> None:
         self.meeting, self.angles, self._spaces = meeting, [], projected.basis.spaces
         p, q = tasks[0].bra, tasks[0].ket
         bra, ket = projected.basis.active[p], projected.basis.active[q]
         self._odd = [part.odd for part in bra], [part.odd for part in ket]
-        self._kind = float if tasks[0].real else complex
+        self._kind, self._orders = float if tasks[0].real else complex, 1 + fock
         self._costs = [*map(float, tasks[0].planes), 2.0, 0.5]  # of the parts of `_closed`, roughly
         terms = list(projected.terms(p, q, [task.row for task in tasks]))
         for turn, weights, found in terms:
@@ -137,7 +137,8 @@ class _Pair:
             )
             for part in parts:
                 if part < 3:
-                    wick.carry(ket, bra, entries, sums, angle.species, angle.weight, int(part) % 2, bool(part < 2))
+                    wanted = sums[: self._orders]
+                    wick.carry(ket, bra, entries, wanted, angle.species, angle.weight, int(part) % 2, bool(part < 2))
                 else:
                     wick.couple_pairs(ket, bra, entries, sums, angle.species, angle.weight)
             out[k] = [sparse_times(bra.matrix, row[:, 0]) for row in sums]
@@ -217,9 +218,12 @@ class _Pair:
 
 
 class MatrixFree:
-    """It keeps up to `kept` bytes of matrices from one product to the next, which changes no result."""
+    """It keeps up to `kept` bytes of matrices from one product to the next, which changes no result.
 
-    def __init__(self, projected: ProjectedSpace, share: Share, kept: float = 2**26) -> None:
+    Without `fock` it skips the costly terms of F, and only N is right.
+    """
+
+    def __init__(self, projected: ProjectedSpace, share: Share, kept: float = 2**26, fock: bool = True) -> None:
         self.projected, space, team = projected, projected.space, projected.team
         self._group, symmetry = team.split(share.group), space.symmetry(0)
         with team.together():
@@ -240,7 +244,7 @@ class MatrixFree:
                     for s in (0, 1)
                 )
                 meeting = _shared(Meeting, layouts[bra], layouts[ket], classes)
-                self.pairs[bra, ket] = _Pair(projected, tasks, meeting, room)
+                self.pairs[bra, ket] = _Pair(projected, tasks, meeting, room, fock)
             self._externals = projected.basis.externals
         self._ends = [sorted({pair[side] for pair in self.pairs}) for side in (0, 1)]
         self.bras, self.kets = (

@@ -87,7 +87,10 @@ def carry(
     s: int,
     like: bool,
 ) -> None:
-    """W T W^T of one species, times the other's norm; or Kn X Kp^T. `s` is the species of P."""
+    """W T W^T of one species, times the other's norm; or Kn X Kp^T. `s` is the species of P.
+
+    An `out` without a slope gets the norm alone.
+    """
     width = out.shape[2]
     names = [name for name in bra.matrices if name[:2] == (s, like) and name in ket.matrices]
     factor = both[1 - s].norm * weight if like else Dual(np.array(weight), np.array(0.0))
@@ -109,18 +112,20 @@ def carry(
         first = first[within(rows, built)]
         value, slope = (matrix.reshape(-1, matrix.shape[2]) for matrix in (first.value, first.slope))
         halves = [_times(value, source, values).reshape(*first.value.shape[:2], -1) for values in given]
-        if not symmetric:
+        if len(out) > 1 and not symmetric:
             halves[1:] = [sum(halves[1:], _times(slope, source, given[0]).reshape(halves[0].shape))]
         for plane, half in product(np.flatnonzero(both[s].signs < 0) if like else (), halves):
             half[:, plane] *= -1
         for block in blocks:
             own, left = [half[within(block.rows, rows)] for half in halves], second[within(block.columns, columns)]
             norm = _from_left(left.value, own[0], width)
+            block.of(out[0])[:] += factor.value * norm
+            if len(out) == 1:
+                continue
             # Folding adds the transpose of a symmetric matrix, which is the term with the derivative on the other side.
             fock = _from_left(left.slope, own[0], width) * (1 + symmetric)
             for half in own[1:]:
                 fock += _from_left(left.value, half, width)
-            block.of(out[0])[:] += factor.value * norm
             block.of(out[1])[:] += factor.value * fock + factor.slope * norm
 
 

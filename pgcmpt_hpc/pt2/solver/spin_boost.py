@@ -52,7 +52,7 @@ class SpinBoost:
     def __init__(self, projected: ProjectedSpace, share: Share) -> None:
         grid, space = projected.grid, projected.space
         alone = replace(grid, symmetries=Symmetries(numbers=(False, False)))
-        self._kernels = MatrixFree(_OneAngle(projected.basis, alone, projected.sector), share)
+        self._kernels = MatrixFree(_OneAngle(projected.basis, alone, projected.sector), share, fock=False)
         boosted, distribution = {task.bra for task in boost_tasks(space, grid)}, projected.basis.amplitudes.distribution
         self._parts = [
             (local, 1 + _OFFSET - _EXCITED * _turned_overlap(space.active[q]))
