@@ -71,9 +71,10 @@ def make_plan(
 def work_counts(space: FirstOrderSpace, plan: Plan) -> WorkRecord:
     """Of one matrix-free product. A member fetches an amplitude with external nucleons about three times."""
     counts, moved = np.array([amplitude_counts(space.shapes(q)) for q in range(len(space.vacua))]), 0.0
-    sizes = (2 * counts[:, 0] + 3 * counts[:, 1] / plan.group_size) * np.take(space.counts, space.origin)
     for group in np.unique(plan.owner)[:: max(len(np.unique(plan.owner)) // 64, 1)]:
         tasks = [plan.tasks[i] for i in np.flatnonzero(plan.owner == group)]
+        whole = np.isin(np.arange(len(counts)), list(space.whole_in({(t.bra, t.ket) for t in tasks})))
+        sizes = (2 * counts[:, 0] + (3 / plan.group_size + whole) * counts[:, 1]) * np.take(space.counts, space.origin)
         moved = max(moved, sizes[list({t.ket for t in tasks})].sum() + 2 * sizes[list({t.bra for t in tasks})].sum())
     shapes = [space.shapes(q) for q in range(len(space.vacua))]
     operations = sum(operation_count(shapes[task.bra], shapes[task.ket], task) for task in plan.tasks)
