@@ -43,7 +43,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"some of {', '.join(SECTIONS)} (default: all)")
     parser.add_argument(
         "--cases",
-        type=Path,
+        type=lambda text: Path(text).resolve(),
         default=Path(__file__).resolve().parents[3] / "shared" / "cases",
         help="the reference cases; without them, the built-in force stands in",
     )
