@@ -4,6 +4,7 @@ import dataclasses
 import types
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass
+from functools import cache
 from typing import Any, TypeVar, get_args, get_origin
 
 R = TypeVar("R")
@@ -48,8 +49,13 @@ def _record_in(hint: Any) -> type | None:
     return next(filter(None, map(_record_in, get_args(hint))), None)
 
 
-def keys(kind: type) -> dict[str, Key]:
+def keys(kind: type) -> Mapping[str, Key]:
     """The keys of a record in a file, in order."""
+    return _keys(kind)
+
+
+@cache
+def _keys(kind: type) -> Mapping[str, Key]:
     own, found = {field.metadata.get("key") or field.name for field in dataclasses.fields(kind)}, {}
     for field in dataclasses.fields(kind):
         meta, record = field.metadata, _record_in(field.type)
