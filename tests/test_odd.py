@@ -120,6 +120,7 @@ def test_a_free_search_that_stays_axial_is_axial():
     ("nucleus", "states", "keys", "cause"),
     [
         ("Ne21", ["1/2+1"], {"blocked": "3/2+"}, r"cannot make 1/2\+1: the least K of that parity is 3/2"),
+        ("H1", [], {}, "H1 is a single nucleon"),
         ("Ne21", ["1/2-1"], {}, "no level of this space gives that parity"),
         ("Ne21", [], {"blocked": "7/2+"}, r"vacua\.blocked: the space of the neutrons has no level 7/2\+"),
         ("Ne21", [], {"blocked": "3/2"}, "not a level"),

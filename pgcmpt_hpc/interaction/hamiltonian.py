@@ -29,6 +29,8 @@ def _oscillator_energy(it: Interaction, mass: int, lawson: float) -> tuple[float
 def _active_numbers(it: Interaction, nucleus: Nucleus) -> tuple[int, int]:
     """Z and N less those of the inert core. Each must fit its space."""
     numbers = (nucleus.protons - it.inert[0], nucleus.neutrons - it.inert[1])
+    if nucleus.mass < 2:
+        raise InputError(f"{it.source}: {nucleus.name} is a single nucleon, which has no intrinsic motion")
     for name, number, core, space in zip(SPECIES, numbers, it.inert, it.spaces, strict=True):
         where = f"{it.source}: {nucleus.name} has"
         if number < 0:
