@@ -8,7 +8,6 @@ import numpy as np
 
 from measures.bench import BUILTIN, Bench, Row
 from pgcmpt_hpc.config.validate import load
-from pgcmpt_hpc.errors import InputError
 from pgcmpt_hpc.pt2.solver.factored import LARGEST
 
 _PLAIN, _VAP = {"pairing": 0}, {"method": "vap", "minimum": True}
@@ -25,6 +24,10 @@ OWN = (  # none was used to choose the rule: the nucleus, emax, the vacua, the s
     ("O20", 2, {"beta2": [0.1], "pairing": 1.5}, "0+1", 10.0),
     ("C16", 2, {"beta2": [0.3], "method": "vap"}, "0+1", 5.0),
     ("Mg26", 2, {"beta2": [-0.25], "pairing": 1.5}, "2+1", 10.0),
+    ("Be9", 3, {"blocked": "3/2-"} | _PLAIN, "3/2-1", 10.0),
+    ("Li6", 3, _PLAIN, "1+1", 10.0),
+    ("O19", 2, _VAP, "5/2+1", 10.0),
+    ("Be10", 3, {"beta2": [0.5], "gamma": [20.0]} | _PLAIN, "0+1", 10.0),
 )
 _FINEST = 1e-5  # MeV; a lower tolerance would change the grid
 _LONGER = 4
@@ -39,10 +42,7 @@ def _limits(bench: Bench, path: Path, states: list[dict[str, Any]]) -> list[floa
 
 
 def _is_corrected(path: Path) -> bool:
-    try:
-        config = load(path)
-    except InputError:
-        return False
+    config = load(path)
     return config.pt2.enabled and bool(config.labels)
 
 
