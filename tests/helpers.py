@@ -8,6 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])])}
+ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "1"  # tests run side by side, so a rank that waits must not spin
 
 SMALL = """\
 [nucleus]
