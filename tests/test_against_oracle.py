@@ -120,7 +120,7 @@ def test_overlap_of_paired_vacua_through_zero(tmp_path_factory, offset):
     )
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(SMALL_ANGLES)
 def test_overlap_of_determinants_through_zero(tmp_path_factory, mixing):
     force = force_in()

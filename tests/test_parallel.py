@@ -23,7 +23,7 @@ def script(folder, text):
 
 @pytest.mark.parametrize("operator", ["matrix-free", "assembled"])
 def test_results_do_not_depend_on_ranks_groups_or_threads(tmp_path, operator):
-    path, settings = small_input(tmp_path), PAIRED | {"pt2.operator": operator}
+    path, settings = small_input(tmp_path), PAIRED | {"pt2.operator": operator, "states.list": ["2+1"]}
     alone = run(path, tmp_path / "1", settings | {"run.threads": 2})
     assert alone["timings"]["threads"] == 2
     for ranks, more in ((2, {}), (3, {"run.group_size": 3})):

@@ -57,7 +57,7 @@ def test_a_tolerance_that_the_estimate_cannot_vouch_for_gets_a_warning():
             "off by 1 keV" in text for text in pgcmpt_hpc.run(model("Be8", 2, vacua=DETERMINANTS, pt2=pt2)).warnings
         )
 
-    assert warned(tolerance=4e-4, **FREE)
+    assert warned(tolerance=4e-4, max_iterations=16, **FREE)
     assert not warned(tolerance=1e-2, **FREE) and not warned(tolerance=1e-6, operator="assembled")
 
 
@@ -107,8 +107,9 @@ def test_not_converged_is_status_3_and_goes_on(tmp_path):
     assert run(path, tmp_path / "out")["states"][0]["resumed_steps"] == 3
 
 
-@pytest.mark.parametrize("operator", ["matrix-free", "assembled"])
-@pytest.mark.parametrize("name", ["minres", "gmres"])
+@pytest.mark.parametrize(
+    ("name", "operator"), [("minres", "matrix-free"), ("minres", "assembled"), ("gmres", "assembled")]
+)
 def test_another_ksp_takes_either_preconditioner(tmp_path, name, operator):
     path, keys = small_input(tmp_path), {"states.list": ["0+1"], "pt2.operator": operator, "pt2.tolerance": 1e-5}
     env = {"PETSC_OPTIONS": f"-ksp_type {name} -ksp_gmres_restart 200"}

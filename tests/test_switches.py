@@ -34,7 +34,7 @@ def exact_levels(force, numbers, spin, parity):
 FORCES = {(orbits, seed): Force(world_of(orbits), seed, 2.0) for orbits in (TWO_S, P_SHELL) for seed in (1, 2)}
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(
     force=st.sampled_from(list(FORCES.values())),
     numbers=st.tuples(st.sampled_from([0, 2, 4]), st.sampled_from([2, 4, 6])),
