@@ -12,6 +12,7 @@ from helpers import ENVIRONMENT, ROOT, command, energies, one_message, pgcmpt, r
 from pytest import approx
 
 from pgcmpt_hpc import open_results
+from pgcmpt_hpc.parallel import machine
 
 PAIRED = {"vacua.method": "vap", "nucleus.name": "He6", "vacua.q20": [-1.0, 2.0]}
 
@@ -124,6 +125,17 @@ def test_doctor(tmp_path):
     done = pgcmpt("doctor", ranks=3, cwd=tmp_path)
     assert done.returncode == 0 and done.stdout.count("collective write") == 1 and "GFlop/s" in done.stdout
     assert not list(tmp_path.iterdir())
+
+
+def test_a_slow_spell_does_not_set_the_measured_speed(monkeypatch):
+    now = [0.0]
+
+    def product(*_):
+        now[0] += 0.08 if now[0] < 0.5 else 0.04
+
+    monkeypatch.setattr(machine.time, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(machine.np, "matmul", product)
+    assert machine.blas_speed() == approx(2 * 800**3 / 0.04)
 
 
 @pytest.mark.parametrize("arguments", [["doctor"], ["run", "input.toml"]])

@@ -83,7 +83,7 @@ class Forecast:
 
     def __init__(self, config: Config) -> None:
         with threadpool_limits(1):
-            self.model, self.speed = model_of(config), machine.blas_speed()
+            self.model, self.speed = model_of(config), machine.core_speed()
         self.memory = machine.node_memory() if config.run.memory is None else config.run.memory * 2**30
 
     def on(self, ranks: int) -> Estimate:

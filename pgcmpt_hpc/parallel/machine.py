@@ -5,9 +5,11 @@ import re
 import resource
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from .team import Team
 
@@ -63,11 +65,11 @@ def peak_memory() -> float:
     return float(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * (1 if sys.platform == "darwin" else 1024)
 
 
-def product_time(size: int, repeats: int = 3) -> float:
-    """The least time of one real matrix product."""
+def product_time(size: int, seconds: float = 0.0) -> float:
+    """The least time of one real matrix product, among three or as many as fill these seconds."""
     a, b = np.random.default_rng(0).normal(size=(2, size, size))
-    times = []
-    for _ in range(repeats):
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < seconds:
         start = time.perf_counter()
         np.matmul(a, b)
         times.append(time.perf_counter() - start)
@@ -75,5 +77,12 @@ def product_time(size: int, repeats: int = 3) -> float:
 
 
 def blas_speed() -> float:
-    """Operations a second."""
-    return 2 * 800**3 / product_time(800)
+    """Operations a second. A shared machine has slow spells of some tenths of a second, so the probe outlasts them."""
+    return 2 * 800**3 / product_time(800, seconds=1.0)
+
+
+@cache
+def core_speed() -> float:
+    """That of one thread."""
+    with threadpool_limits(1):
+        return blas_speed()
