@@ -13,14 +13,14 @@ from pgcmpt_hpc.costs.model import assumed_model
 
 
 def ranks(bench: Bench) -> Iterator[Row]:
-    def speedup(what: str, case: str, stage: str | None, settings: dict[str, Any], repeats: int = 1) -> Row:
-        runs = [[bench.run(case, ranks, settings) for ranks in (1, 2)] for _ in range(repeats)]
+    def speedup(what: str, case: str, stage: str | None, settings: dict[str, Any]) -> Row:
+        runs = [[bench.run(case, ranks, settings) for ranks in (1, 2)] for _ in range(2)]  # the better of two counts
         times = [[run["timings"]["stages"][stage]["seconds"] if stage else run["wall"] for run in two] for two in runs]
         one, two = np.min(times, axis=0)
         return f"Two ranks against one: {what}, {one:.1f} s", one / two, "times"
 
     ten = {"vacua.q20": [-12.0, -8.0, -4.0, 2.0, 6.0, 14.0, 20.0], "vacua.starts": 1}
-    yield speedup("PGCM kernels, 10 vacua", "ne20_emax4_pgcm", "PGCM kernels", ten, 2)
+    yield speedup("PGCM kernels, 10 vacua", "ne20_emax4_pgcm", "PGCM kernels", ten)
     yield speedup("the whole of ne20_emax3", "ne20_emax3", None, {})
     if bench.real:
         yield speedup("20 steps of the solve of ne20_emax8", "ne20_emax8", "PT2 solve", {"pt2.max_iterations": 20})
