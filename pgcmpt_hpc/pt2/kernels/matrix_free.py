@@ -104,7 +104,8 @@ class _Pair:
         bra, ket = projected.basis.active[p], projected.basis.active[q]
         self._odd = [part.odd for part in bra], [part.odd for part in ket]
         self._kind, self._orders = float if tasks[0].real else complex, 1 + fock
-        self._costs = [*map(float, tasks[0].planes), 2.0, 0.5]  # of the parts of `_closed`, roughly
+        # Of the parts of `_closed`, roughly: pp, pn, nn, and the couplings. In this order a case splits evenly in two.
+        self._costs = [float(tasks[0].planes[0]), 4.0, float(tasks[0].planes[1]), 6.0]
         terms = list(projected.terms(p, q, [task.row for task in tasks]))
         for turn, weights, found in terms:
             onto_bra = [np.array([x.value, x.slope]) for x in (projected.onto_bra(p, turn, s) for s in (0, 1))]
@@ -138,7 +139,7 @@ class _Pair:
             for part in parts:
                 if part < 3:
                     wanted = sums[: self._orders]
-                    wick.carry(ket, bra, entries, wanted, angle.species, angle.weight, int(part) % 2, bool(part < 2))
+                    wick.carry(ket, bra, entries, wanted, angle.species, angle.weight, int(part) // 2, bool(part != 1))
                 else:
                     wick.couple_pairs(ket, bra, entries, sums, angle.species, angle.weight)
             out[k] = [sparse_times(bra.matrix, row[:, 0]) for row in sums]
