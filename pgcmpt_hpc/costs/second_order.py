@@ -27,7 +27,7 @@ def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float) ->
     if spherical and len(space.vacua) == 1 and not space.paired:
         return 1
     dimension = sum(sum(amplitude_counts(space.shapes(q))) for q in range(len(space.vacua)))
-    at_one_kev, power = (170, 0.55) if space.paired else (65, 0.3)
+    at_one_kev, power = (210, 0.55) if space.paired else (65, 0.3)
     return int(min(max(at_one_kev * (1e-3 / tolerance) ** power, LEAST_STEPS), 0.6 * dimension + 2))
 
 
