@@ -4,11 +4,13 @@ import json
 import os
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])])}
 ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "1"  # tests run side by side, so a rank that waits must not spin
+LAST_RANK = tuple(os.environ.get("PGCMPT_LAST_RANK", "").split())  # its own settings, such as another BLAS
 
 SMALL = """\
 [nucleus]
@@ -31,13 +33,16 @@ tolerance = 1e-7
 """
 
 
-def command(*arguments, ranks=1, program=("-m", "pgcmpt_hpc")):
-    return ["mpirun", "-n", str(ranks)] * (ranks > 1) + [sys.executable, *map(str, program), *map(str, arguments)]
+def command(*arguments, ranks=1, program=("-m", "pgcmpt_hpc"), last=LAST_RANK):
+    call = [sys.executable, *map(str, program), *map(str, arguments)]
+    if ranks > 1 and last:
+        return ["mpirun", "-n", str(ranks - 1), *call, ":", "-n", "1", "env", *last, *call]
+    return ["mpirun", "-n", str(ranks)] * (ranks > 1) + call
 
 
-def pgcmpt(*arguments, ranks=1, env=None, cwd=None, program=("-m", "pgcmpt_hpc"), **more):
+def pgcmpt(*arguments, ranks=1, env=None, cwd=None, program=("-m", "pgcmpt_hpc"), last=LAST_RANK, **more):
     """The timeout only turns a hang into a failure."""
-    call = command(*arguments, ranks=ranks, program=program)
+    call = command(*arguments, ranks=ranks, program=program, last=last)
     return subprocess.run(
         call, env=ENVIRONMENT | (env or {}), cwd=cwd, capture_output=True, text=True, timeout=600, **more
     )
@@ -50,6 +55,12 @@ def sets(settings):
 def small_input(folder, text=SMALL):
     (folder / "input.toml").write_text(text)
     return folder / "input.toml"
+
+
+def script(folder, text):
+    """A `program` of a test's own."""
+    (folder / "script.py").write_text(textwrap.dedent(text))
+    return (folder / "script.py",)
 
 
 def summary(folder):

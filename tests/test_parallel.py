@@ -4,22 +4,16 @@ import json
 import os
 import pty
 import subprocess
-import textwrap
 
 import h5py
 import pytest
-from helpers import ENVIRONMENT, ROOT, command, energies, one_message, pgcmpt, run, small_input
+from helpers import ENVIRONMENT, ROOT, command, energies, one_message, pgcmpt, run, script, small_input
 from pytest import approx
 
 from pgcmpt_hpc import open_results
 from pgcmpt_hpc.parallel import machine
 
 PAIRED = {"vacua.method": "vap", "nucleus.name": "He6", "vacua.q20": [-1.0, 2.0]}
-
-
-def script(folder, text):
-    (folder / "script.py").write_text(textwrap.dedent(text))
-    return (folder / "script.py",)
 
 
 @pytest.mark.parametrize("operator", ["matrix-free", "assembled"])

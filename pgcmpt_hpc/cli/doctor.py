@@ -15,7 +15,7 @@ def _try_collective_write(team: Any, folder: Path) -> None:
     import numpy as np
 
     from ..storage.files import writing
-    from ..storage.hdf5 import write_file
+    from ..storage.hdf5 import Slab, write_file
 
     def scratch() -> Path:
         with writing(folder):
@@ -24,7 +24,13 @@ def _try_collective_write(team: Any, folder: Path) -> None:
     place = team.on_root(scratch)
     try:
         # In the second dataset, all ranks but one have nothing to write.
-        write_file(team, place / "trial.h5", "trial", 1, {"all": np.arange(1000.0 * team.size), "one": np.ones(1)})
+        write_file(
+            team,
+            place / "trial.h5",
+            "trial",
+            1,
+            {"all": Slab.of(np.arange(1000.0 * team.size), team), "one": np.ones(1)},
+        )
     finally:
         if team.rank == 0:
             (place / "trial.h5").unlink(missing_ok=True)

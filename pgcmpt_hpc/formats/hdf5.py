@@ -19,7 +19,7 @@ from ..interaction.model import Interaction
 from ..interaction.twobody import Block, PairIndex
 from ..parallel.shares import even_share
 from ..parallel.team import Team
-from ..storage.hdf5 import collective_file, json_bytes, read_slab, write_file
+from ..storage.hdf5 import Slab, collective_file, json_bytes, read_slab, write_file
 from ..storage.reading import open_stored, read_json
 from .checks import check_size, checked_orbit
 
@@ -71,7 +71,8 @@ def write_hdf5(team: Team, path: Path, interaction: Interaction) -> None:
             arrays[name] = np.concatenate(shells).astype("<f8")
             header["crc32"][name] = [zlib.crc32(arrays[name][:end].data) for end in np.cumsum(list(map(len, shells)))]
     text = json_bytes(header)
-    write_file(team, path, KIND, FORMAT, {"header": text, "header_crc32": np.array(zlib.crc32(text.data)), **arrays})
+    slabs = {name: Slab.of(values, team) for name, values in arrays.items()}
+    write_file(team, path, KIND, FORMAT, {"header": text, "header_crc32": np.array(zlib.crc32(text.data)), **slabs})
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,8 @@ from ..parallel.team import Team
 
 def shared(team: Team, own: Hamiltonian | None) -> Hamiltonian:
     """Rank 0's Hamiltonian on all ranks."""
-    found: Hamiltonian = team.comm.bcast(own and replace(own, two_body=np.zeros(0)))
+    found = team.agreed(own and replace(own, two_body=np.zeros(0)))
+    assert found
     return replace(found, two_body=team.share(own.two_body if own else None, found.index.size))
 
 

@@ -71,8 +71,13 @@ class Team:
         with self.together():
             if self.rank == 0:
                 result = work()
+        answer: T = self.agreed(result)
+        return answer
+
+    def agreed(self, value: T) -> T:
+        """Rank 0's. Nodes round differently, so whatever steers a collective must come from one of them."""
         with self.exchange():
-            answer: T = self.comm.bcast(result)
+            answer: T = self.comm.bcast(value)
         return answer
 
     def gather(self, item: T) -> list[T]:
@@ -102,7 +107,8 @@ class Team:
 
     def map(self, work: Callable[[S], T], tasks: Sequence[S], owner: Array | None = None) -> list[T]:
         """The result of every task, on every rank. By default the tasks are dealt in turn."""
-        mine = np.flatnonzero((np.arange(len(tasks)) % self.size if owner is None else owner) == self.rank)
+        owner = np.arange(len(tasks)) % self.size if owner is None else self.agreed(owner)
+        mine = np.flatnonzero(owner == self.rank)
         with self.together():
             done = {i: work(tasks[i]) for i in mine.tolist()}
         found = {i: result for part in self.gather(done) for i, result in part.items()}

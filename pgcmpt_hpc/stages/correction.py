@@ -109,7 +109,8 @@ class Corrector:
         """How much E(2) of these amplitudes moves on a finer grid."""
         if not (grid.symmetries.spin or any(grid.symmetries.numbers)):
             return 0.0
-        projected, plan = self._projected(self.rule.finer(grid, self.spreads, self.state.label.spin))
+        finer = self.job.team.agreed(self.rule.finer(grid, self.spreads, self.state.label.spin))
+        projected, plan = self._projected(finer)
         with closing(MatrixFree(projected, plan.share(projected.team.rank), 0)) as kernels:
             return abs(equation.hylleraas(solution.amplitudes, kernels) - energy)
 
@@ -180,7 +181,7 @@ class Corrector:
             with job.stage("PT2 solve", label):
                 solutions, solver = solve(subspace, keys.tolerance, keys.max_iterations, watch)
                 shifts, first = tuple(self._shift_record(equation, solution) for solution in solutions), solutions[0]
-                if not (converged := all(item.converged for item in shifts)):
+                if not (converged := job.team.agreed(all(item.converged for item in shifts))):
                     watch.save()
                 products, kept = equation.products, int(job.team.sum(np.array(equation.kept.sum())))
                 table, largest = (
@@ -215,19 +216,20 @@ class Corrector:
                     group_size=plan.group_size,
                     work=work_counts(space, plan),
                 )
-        return found.with_spread(*probes), key
+        return job.team.agreed(found.with_spread(*probes)), key
 
     def run(self) -> tuple[Correction, str]:
         """On finer grids until one is enough. Also gives the key of the solver's stored vectors."""
         job, keys = self.job, self.job.config.pt2
         for refinement in range(keys.tolerance < 1e-5, _REFINEMENTS + 1):
-            grid = self.rule.for_excitations(self.spreads, self.state.label.spin, refinement)
+            grid, following = job.team.agreed(
+                [self.rule.for_excitations(self.spreads, self.state.label.spin, refinement + k) for k in (0, 1)]
+            )
             found, key = self._on_grid(grid)
-            fixed = grid == self.rule.for_excitations(self.spreads, self.state.label.spin, refinement + 1)
             # Too coarse a grid can also make S indefinite, and the solver then runs out of vectors early.
             stalled = not found.converged and found.stalled
             moved = found.converged and found.grid_error > keys.tolerance / 2
-            if not (stalled or moved) or fixed or refinement == _REFINEMENTS:
+            if not (stalled or moved) or grid == following or refinement == _REFINEMENTS:
                 break
             job.progress.note("the angle grid proves too coarse, so the state is solved again on a finer one")
             drop_solve(job, key)

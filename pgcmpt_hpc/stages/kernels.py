@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -99,9 +100,9 @@ def _compute(job: Job, force: Force, vacua: list[Vacuum], batch: list[_Pair]) ->
 def _kernels(job: Job, force: Force, vacua: list[Vacuum], rule: GridRule, spreads: list[Spread]) -> list[PairKernels]:
     """Each pair has its own grid and key, so that another vacuum leaves the stored pairs valid."""
     names, spin, pairs = [vacuum_key(vacuum) for vacuum in vacua], highest_spin(job.config, vacua), []
-    for p, q in zip(*np.triu_indices(len(vacua)), strict=True):
-        bra, ket = sorted((int(p), int(q)), key=names.__getitem__)
-        grid = rule.for_vacua([spreads[bra], spreads[ket]], spin)
+    ends = [sorted(pair, key=names.__getitem__) for pair in combinations_with_replacement(range(len(vacua)), 2)]
+    grids = job.team.on_root(lambda: [rule.for_vacua([spreads[q] for q in pair], spin) for pair in ends])
+    for (bra, ket), grid in zip(ends, grids, strict=True):
         key = fingerprint(force.hamiltonian.key, names[bra], names[ket], grid, _CONTENT)
         angles = grid.angles(vacua[bra][0].symmetry.period, vacua[ket][0].symmetry.period)
         pairs.append(_Pair(bra, ket, grid, angles, key, kernel_cost(vacua[bra], vacua[ket], grid)))
@@ -109,7 +110,7 @@ def _kernels(job: Job, force: Force, vacua: list[Vacuum], rule: GridRule, spread
 
     def compute(missing: list[str]) -> Iterator[dict[str, Kernels]]:
         done = np.cumsum([by_key[key].cost * len(by_key[key].angles) for key in missing])
-        batches = done // (_BATCH * job.team.size)
+        batches = job.team.agreed(done // (_BATCH * job.team.size))
         for number in np.unique(batches):
             places = np.flatnonzero(batches == number)
             yield _compute(job, force, vacua, [by_key[missing[i]] for i in places])

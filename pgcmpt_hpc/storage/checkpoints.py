@@ -65,15 +65,14 @@ class Checkpoints:
     def _write(self, name: str, arrays: Mapping[str, Array | Slab]) -> None:
         if folder := self.folder:
             self.team.on_root(lambda: make_folder(folder))
-            write_file(self.team, folder / f"{name}.h5", KIND, FORMAT, arrays)
+            write_file(self.team, folder / f"{self.team.agreed(name)}.h5", KIND, FORMAT, arrays)
 
     def save(self, stage: str, entries: Mapping[str, Entry]) -> None:
-        """Rank 0's entries. The other ranks need only their keys."""
+        """Rank 0's entries."""
         if not self.folder:
             return
         manifest, data = _flattened(entries) if self.team.rank == 0 else ({}, np.zeros(0))
-        text, size = self.team.on_root(lambda: (json_bytes(manifest), len(data)))
-        self._write(_name(stage, entries), {"manifest": text, "data": Slab(data, 0, size)})
+        self._write(_name(stage, entries), {"manifest": json_bytes(manifest), "data": data})
 
     def drop(self, stage: str, keys: list[str]) -> None:
         """What one `save` of just these keys wrote."""

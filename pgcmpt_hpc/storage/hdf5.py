@@ -114,14 +114,30 @@ def _holds(dataset: Any, slab: Slab) -> bool:
     return all(dataset[(*row, ..., mine)].tobytes() == slab.local[row].tobytes() for row in rows)
 
 
+def _slabs(team: Team, arrays: Mapping[str, Array | Slab]) -> tuple[dict[str, Slab], dict[str, tuple[int, ...]]]:
+    """This rank's part of each dataset, and its shape. Ranks that disagreed on a name or a shape would hang."""
+
+    def form(item: Array | Slab) -> tuple[tuple[int, ...], str]:
+        if isinstance(item, Slab):
+            return (*item.local.shape[:-1], item.total), item.local.dtype.name
+        return item.shape, item.dtype.name
+
+    def own(item: Array | Slab | None, shape: tuple[int, ...], kind: str) -> Slab:
+        if isinstance(item, Slab):
+            return item
+        local = np.empty((*shape[:-1], 0), kind) if team.rank or item is None else np.atleast_1d(item)
+        return Slab(local, 0, shape[-1] if shape else 1)
+
+    forms = team.on_root(lambda: {name: form(item) for name, item in arrays.items()})
+    return {name: own(arrays.get(name), *forms[name]) for name in forms}, {name: forms[name][0] for name in forms}
+
+
 def write_file(team: Team, path: Path, kind: str, version: int, arrays: Mapping[str, Array | Slab]) -> None:
-    """Collective. The file appears under its name only when it is whole and has been read back."""
-    draft = path.with_name(f".{path.name}.partial")
-    slabs = {
-        name: item if isinstance(item, Slab) else Slab.of(np.atleast_1d(item), team) for name, item in arrays.items()
-    }
-    shapes = {name: (*slab.local.shape[:-1], slab.total) for name, slab in slabs.items()}
-    shapes |= {name: () for name, item in arrays.items() if not isinstance(item, Slab) and not item.ndim}
+    """Collective: rank 0's arrays, and every rank's slabs.
+
+    The file appears under its name only when it is whole and has been read back.
+    """
+    draft, (slabs, shapes) = path.with_name(f".{path.name}.partial"), _slabs(team, arrays)
     size = sum(slabs[name].local.itemsize * int(np.prod(shape)) + 2048 for name, shape in shapes.items()) + 2**14
     team.on_root(lambda: _reserve(draft, path, size))
     sums = team.sum(np.concatenate([slab.checksum() for slab in slabs.values()]))

@@ -114,7 +114,7 @@ class Subspace:
         if k not in self._steps:
             residual = self._residuals[k]
             step = self.equation.kept * self.precondition(residual, self.shifts[k])
-            self._steps[k] = step, float(abs(self.equation.distribution.dot(residual.conj(), step)))
+            self._steps[k] = step, self.team.agreed(float(abs(self.equation.distribution.dot(residual.conj(), step))))
         return self._steps[k]
 
     def _error(self, k: int) -> float:

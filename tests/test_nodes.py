@@ -1,0 +1,71 @@
+"""Nodes that are unlike this machine, or unlike each other. `two_hosts.py` crosses a network."""
+
+import h5py
+import pytest
+from helpers import energies, pgcmpt, run, script, small_input
+from pytest import approx
+
+import pgcmpt_hpc
+
+# Like another LAPACK on every rank but the first: other last bits, other signs, another basis in a degenerate space.
+OTHER_LIBRARIES = """
+    import sys
+    import numpy as np
+    from pgcmpt_hpc.parallel import stack
+    world = stack.start(whole_job=True)
+    noise = np.random.default_rng(world.rank)
+    def shaken(function):
+        def call(matrix, *rest, **more):
+            matrix = np.asarray(matrix)
+            change = 2e-16 * noise.normal(size=matrix.shape) * abs(matrix).max(initial=0)
+            return function(matrix + change * (matrix != 0), *rest, **more)
+        return call
+    def flipped(*given, eigh=shaken(np.linalg.eigh)):
+        values, vectors = eigh(*given)
+        return values, vectors * noise.choice([-1, 1], values.shape)[..., None, :]
+    if world.rank:
+        for name in ("svd", "solve", "inv", "det", "eigvalsh"):
+            setattr(np.linalg, name, shaken(getattr(np.linalg, name)))
+        np.linalg.eigh = flipped
+    from pgcmpt_hpc.cli.main import main
+    sys.exit(main())
+"""
+ONE = {
+    "vacua.starts": 1,
+    "vacua.pairing": 0,
+    "states.list": ["0+1"],
+    "pt2.operator": "matrix-free",
+    "run.group_size": 2,
+}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"pt2.energy_cut": 45},
+        {"nucleus.name": "Li7", "vacua.blocked": ["1/2-", "3/2-"], "vacua.q20": [1.0], "states.list": ["3/2-1"]},
+    ],
+    ids=["truncated", "orthogonal"],
+)
+def test_ranks_that_round_differently(tmp_path, settings):
+    path, program = small_input(tmp_path), script(tmp_path, OTHER_LIBRARIES)
+    found = run(path, tmp_path / "out", ONE | settings, ranks=2, program=program)
+    assert energies(found) == approx(energies(pgcmpt_hpc.run(path, settings=ONE | settings).details), abs=1e-6)
+    assert pgcmpt_hpc.open_results(tmp_path / "out" / "results.h5").details == found
+    assert bool(found["states"][0]["e2_lost"]) == ("pt2.energy_cut" in settings)
+
+
+def test_a_collective_file_has_the_arrays_of_the_first_rank(tmp_path):
+    text = """
+        import pathlib
+        import numpy as np
+        from pgcmpt_hpc.parallel import stack
+        world = stack.start(whole_job=True)
+        from pgcmpt_hpc.parallel.team import Team
+        from pgcmpt_hpc.storage.hdf5 import write_file
+        arrays = {"a": np.arange(3.0 + world.rank) + world.rank, f"only{world.rank}": np.array(7)}
+        write_file(Team(world), pathlib.Path("a.h5"), "trial", 1, arrays)
+    """
+    assert pgcmpt(ranks=2, program=script(tmp_path, text), cwd=tmp_path).returncode == 0
+    with h5py.File(tmp_path / "a.h5") as file:
+        assert {name: file[name][()].tolist() for name in file} == {"a": [0, 1, 2], "only0": 7}
