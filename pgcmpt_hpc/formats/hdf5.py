@@ -132,7 +132,7 @@ def read_hdf5(team: Team, path: Path, emax: int | None = None) -> Interaction | 
     with collective_file(team, path, "r") as file:
         for name in head.crc32:
             parts[name] = np.empty(head.count * (team.rank == 0))
-            team.comm.Gatherv(read_slab(file[name], share.start, share.stop).local, (parts[name], counts))
+            team.comm.Gatherv(read_slab(team, file[name], share.start, share.stop).local, (parts[name], counts))
     with team.together():
         for name, packed in parts.items() if team.rank == 0 else ():
             if zlib.crc32(packed.data) != head.crc32[name] or not np.isfinite(packed).all():

@@ -10,10 +10,10 @@ from mpi4py import MPI
 
 from ..common.arrays import Array
 from ..errors import PgcmptError
+from . import messages
 
 S = TypeVar("S")
 T = TypeVar("T")
-_MESSAGE = 2**27  # doubles in one broadcast; MPI counts are 32-bit
 
 
 class Team:
@@ -77,22 +77,22 @@ class Team:
     def agreed(self, value: T) -> T:
         """Rank 0's. Nodes round differently, so whatever steers a collective must come from one of them."""
         with self.exchange():
-            answer: T = self.comm.bcast(value)
+            answer: T = messages.broadcast(self.comm, value)
         return answer
 
     def gather(self, item: T) -> list[T]:
         with self.exchange():
-            return list(self.comm.allgather(item))
+            return messages.to_all(self.comm, item)
 
     def to_root(self, item: T) -> list[T]:
         """Every rank's item on rank 0, and an empty list elsewhere."""
         with self.exchange():
-            return list(self.comm.gather(item) or ())
+            return messages.to_root(self.comm, item)
 
     def to_each(self, items: list[T]) -> list[T]:
         """Sends items[k] to rank k, and gives what every rank sent here."""
         with self.exchange():
-            return list(self.comm.alltoall(items)) if self.size > 1 else items
+            return messages.to_each(self.comm, items) if self.size > 1 else items
 
     def stack_on_root(self, rows: Array) -> Array:
         """Every rank's rows of a real matrix on rank 0, and no rows elsewhere."""
@@ -141,8 +141,8 @@ class Team:
             if self.rank == 0:
                 copy[:] = values
             if leaders != MPI.COMM_NULL:
-                for start in range(0, size, _MESSAGE):
-                    leaders.Bcast(copy[start : start + _MESSAGE])
+                for start in range(0, size, step := messages.ROUND // 8):
+                    leaders.Bcast(copy[start : start + step])
                 leaders.Free()
             self.node.Barrier()
         return copy

@@ -115,7 +115,7 @@ class Checkpoints:
 
     def load_vectors(self, key: str, distribution: Distribution) -> Iterator[Array]:
         """The local parts of the rows, as far as they follow on without a gap."""
-        count = 0
+        count, owned = 0, distribution.owned
         for path in self.team.on_root(lambda: self._files(f"basis-{key}")):
             if path.stem != f"basis-{key}-{count:05d}":
                 self.team.on_root(path.unlink)
@@ -123,7 +123,7 @@ class Checkpoints:
             try:
                 expected = self.team.on_root(partial(_vector_checksum, path, distribution.size))
                 with collective_file(self.team, path, "r") as file:
-                    slab = read_slab(file["vectors"], distribution.owned.start, distribution.owned.stop)
+                    slab = read_slab(self.team, file["vectors"], owned.start, owned.stop)
                 if self.team.sum(slab.checksum())[0] != expected:
                     raise InputError("wrong checksum")
             except InputError as error:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
+from ..parallel import messages
 from ..parallel.shares import even_share
 from ..parallel.stack import parallel_h5py
 from ..parallel.team import Team
@@ -52,23 +53,29 @@ def json_bytes(value: Any) -> Array:
     return np.frombuffer(json.dumps(value, allow_nan=False).encode(), dtype=np.uint8)
 
 
-def _transfer(dataset: Any, slab: Slab, write: bool) -> None:
-    """Every rank takes part, also one with nothing to move: h5py's own indexing would skip the call and hang."""
+def _transfer(team: Team, dataset: Any, slab: Slab, write: bool) -> None:
+    """Every rank takes part, also one with nothing to move: h5py's own indexing would skip the call and hang.
+
+    MPI-IO counts in 32 bits, so a large slab moves in rounds.
+    """
     if not dataset.size:
         return
-    in_file, buffer = (
-        dataset.id.get_space(),
-        np.ascontiguousarray(slab.local) if slab.local.size else np.zeros(1, dataset.dtype),
-    )
-    in_memory = h5py.h5s.create_simple(buffer.shape)
-    if not slab.local.size:
-        in_file.select_none()
-        in_memory.select_none()
-    elif dataset.shape:
-        in_file.select_hyperslab((0,) * (buffer.ndim - 1) + (slab.start,), buffer.shape)
+    buffer = np.ascontiguousarray(slab.local) if slab.local.size else np.zeros(1, dataset.dtype)
+    in_file, in_memory = dataset.id.get_space(), h5py.h5s.create_simple(buffer.shape)
     collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    (dataset.id.write if write else dataset.id.read)(in_memory, in_file, buffer, dxpl=collective)
+    largest = max(team.comm.allgather(buffer.nbytes)) if 8 * dataset.size > messages.ROUND else 1
+    rounds, corner = -(-largest // messages.ROUND), (0,) * (buffer.ndim - 1)
+    for number in range(rounds):
+        part = even_share(slab.local.shape[-1] if slab.local.size else 0, number, rounds)
+        if part.start == part.stop:
+            in_file.select_none()
+            in_memory.select_none()
+        elif dataset.shape:
+            shape = (*buffer.shape[:-1], part.stop - part.start)
+            in_file.select_hyperslab((*corner, slab.start + part.start), shape)
+            in_memory.select_hyperslab((*corner, part.start), shape)
+        (dataset.id.write if write else dataset.id.read)(in_memory, in_file, buffer, dxpl=collective)
 
 
 @contextmanager
@@ -87,10 +94,10 @@ def collective_file(team: Team, path: Path, mode: str) -> Iterator[Any]:
             os.close(handle)
 
 
-def read_slab(dataset: Any, start: int, stop: int) -> Slab:
+def read_slab(team: Team, dataset: Any, start: int, stop: int) -> Slab:
     """Collective: a range of the last axis."""
     slab = Slab(np.empty((*dataset.shape[:-1], stop - start), dtype=dataset.dtype.name), start, dataset.shape[-1])
-    _transfer(dataset, slab, write=False)
+    _transfer(team, dataset, slab, write=False)
     return slab
 
 
@@ -147,7 +154,7 @@ def write_file(team: Team, path: Path, kind: str, version: int, arrays: Mapping[
             for (name, slab), checksum in zip(slabs.items(), sums, strict=True):
                 dataset = file.create_dataset(name, shapes[name], slab.local.dtype)
                 dataset.attrs["checksum"] = checksum
-                _transfer(dataset, slab, write=True)
+                _transfer(team, dataset, slab, write=True)
         with team.together(), writing(path), draft.open("rb") as raw, h5py.File(raw, "r") as file:
             if not all(_holds(file[name], slab) for name, slab in slabs.items()):
                 raise OSError(errno.EIO, "the data did not reach the disk, which may be full")
