@@ -37,3 +37,26 @@ def test_messages_and_files_move_in_rounds(tmp_path):
     run(path, out, settings, ranks=2, program=program)
     assert summary(out)["states"][0]["resumed_steps"] == 2
     assert energies(summary(out)) == approx(energies(run(path, tmp_path / "plain", settings)), abs=1e-7)
+
+
+def test_no_rank_gets_the_vacua_of_all_starts(tmp_path):
+    text = """
+        import gc, sys
+        from pgcmpt_hpc.parallel import stack
+        world = stack.start(whole_job=True)
+        from pgcmpt_hpc.cli.main import main
+        from pgcmpt_hpc.stages import search
+        held, lowest = [0], search._lowest
+        def counted(outcomes):
+            gc.collect()
+            held.append(sum(isinstance(item, search.Outcome) for item in gc.get_objects()))
+            return lowest(outcomes)
+        search._lowest = counted
+        status = main()
+        print("held", max(held), flush=True)
+        sys.exit(status)
+    """
+    settings = {"states.list": [], "vacua.q20": [-2.0, 1.0, 3.0], "vacua.starts": 8, "vacua.pairing": 0}
+    done = pgcmpt("run", small_input(tmp_path), *sets(settings), ranks=3, program=script(tmp_path, text), cwd=tmp_path)
+    held = [int(line.split()[1]) for line in done.stdout.splitlines() if line.startswith("held")]
+    assert done.returncode == 0 and len(held) == 3 and 8 <= max(held) < 3 * 8

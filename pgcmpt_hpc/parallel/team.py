@@ -14,6 +14,7 @@ from . import messages
 
 S = TypeVar("S")
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 class Team:
@@ -113,6 +114,16 @@ class Team:
             done = {i: work(tasks[i]) for i in mine.tolist()}
         found = {i: result for part in self.gather(done) for i, result in part.items()}
         return [found[i] for i in range(len(tasks))]
+
+    def fold(self, work: Callable[[S], T], groups: Sequence[Sequence[S]], merge: Callable[[list[T]], U]) -> list[U]:
+        """For each group of tasks, its merged results, on every rank. Those of one group meet on one rank only."""
+        tasks = [(group, place) for group, members in enumerate(groups) for place in range(len(members))]
+        parcels: list[dict[tuple[int, int], T]] = [{} for _ in range(self.size)]
+        with self.together():
+            for group, place in tasks[self.rank :: self.size]:
+                parcels[group % self.size][group, place] = work(groups[group][place])
+        here = {task: result for parcel in self.to_each(parcels) for task, result in parcel.items()}
+        return self.map(lambda g: merge([here[g, place] for place in range(len(groups[g]))]), range(len(groups)))
 
     def sum(self, values: Array) -> Array:
         """The same bits on every rank, since ranks must take the same branches."""

@@ -78,11 +78,9 @@ def _lowest(outcomes: list[Outcome]) -> Outcome:
     )
 
 
-def _by_name(names: list[str], results: list[list[Outcome]]) -> dict[str, Outcome | None]:
-    found: dict[str, list[Outcome]] = {}
-    for name, outcomes in zip(names, results, strict=True):
-        found.setdefault(name, []).extend(outcomes)
-    return {name: _lowest(outcomes) if outcomes else None for name, outcomes in found.items()}
+def _best_of(results: list[list[Outcome]]) -> Outcome | None:
+    outcomes = [outcome for result in results for outcome in result]
+    return _lowest(outcomes) if outcomes else None
 
 
 def _outcomes(job: Job, force: Force, wanted: Pieces, doing: str) -> dict[str, Outcome]:
@@ -99,8 +97,8 @@ def _outcomes(job: Job, force: Force, wanted: Pieces, doing: str) -> dict[str, O
         batches = np.cumsum([0] + [len(wanted[name][1]) for name in missing])[:-1] // (8 * team.size)
         for number in np.unique(batches):
             names = [missing[k] for k in np.flatnonzero(batches == number)]
-            tasks = [(name, work) for name in names for work in wanted[name][1]]
-            yield team.on_root(partial(_by_name, [name for name, _ in tasks], team.map(attempt, tasks)))
+            groups = [[(name, work) for work in wanted[name][1]] for name in names]
+            yield dict(zip(names, team.fold(attempt, groups, _best_of), strict=True))
             job.progress.step((missing.index(names[-1]) + 1) / len(missing), f"{doing} at {wanted[names[-1]][0]}")
             job.stop_if_asked()
 
