@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -42,6 +43,8 @@ def estimate(options: argparse.Namespace) -> int:
             forecast = Forecast(load(options.path, parse_settings(options.set)))
             found = replace(forecast.on(options.ranks), useful_ranks=forecast.model.useful_ranks(forecast.speed))
             print(json.dumps(to_json(found), indent=1) if options.json else "\n".join(_lines(found)))
+            if cause := forecast.model.too_long():
+                print(f"warning: {cause}", file=sys.stderr)
         return 0
 
     return under_mpi(work)

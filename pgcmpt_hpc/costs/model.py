@@ -17,12 +17,13 @@ from ..meanfield.blocking import blocked
 from ..meanfield.symmetry import AXIAL, SIGNATURE, Symmetry
 from ..meanfield.vacuum import Bogoliubov, QuantumNumbers, Vacuum
 from ..meanfield.window import windowed
+from ..parallel.vectors import index_trouble
 from ..projection.grids import GridRule
 from ..projection.spreads import Spread
 from ..pt2.space.first_order import FirstOrderSpace
 from .estimate import Estimate, Pt2Estimate
 from .memory import BASE, automatic, check_assembled, gib, kept_bytes
-from .second_order import Resources, expected_steps, resources
+from .second_order import Resources, amplitudes_of, expected_steps, resources
 from .tasks import kernel_cost
 from .three_body import PGCM_STEPS, ReductionCost
 
@@ -116,6 +117,10 @@ class Model:
         grid = self.rule.for_excitations(self.spreads, max(spin for spin, _ in self._sectors))
         return resources(self._space, grid, self.steps, ranks, config.run)
 
+    def too_long(self) -> str | None:
+        """Why PETSc cannot index the amplitudes."""
+        return index_trouble(amplitudes_of(self._space)) if self.config.pt2.enabled and self.config.labels else None
+
     def shared_memory(self) -> float:
         """The blocks of the force in both couplings, and the copies that rank 0 holds while it reads."""
         return 8 * (9.0 if self.config.interaction.three_body else 6.0) * element_count(self.spaces)
@@ -200,6 +205,8 @@ class Model:
         def need(total: int, here: int) -> float:
             return here * self.rank_memory(self.pt2(total)) + self.shared_memory()
 
+        if cause := self.too_long():
+            raise InputError(f"{self.config.origin.name}: {cause}")
         needed, keys = need(ranks, on_node), self.config.pt2
         if needed <= node_memory:
             if (

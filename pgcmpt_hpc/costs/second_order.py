@@ -22,13 +22,16 @@ _BASIS = 60.0  # one element of one basis vector, in one step
 _LAYOUT = 1e5  # one amplitude that a rank works on: its tables, and H40
 
 
+def amplitudes_of(space: FirstOrderSpace) -> float:
+    return sum(sum(amplitude_counts(space.shapes(q))) for q in range(len(space.vacua)))
+
+
 def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float) -> int:
     """A fit to typical solves. A closed shell needs only the first guess."""
     if spherical and len(space.vacua) == 1 and not space.paired:
         return 1
-    dimension = sum(sum(amplitude_counts(space.shapes(q))) for q in range(len(space.vacua)))
     at_one_kev, power = (210, 0.55) if space.paired else (65, 0.3)
-    return int(min(max(at_one_kev * (1e-3 / tolerance) ** power, LEAST_STEPS), 0.6 * dimension + 2))
+    return int(min(max(at_one_kev * (1e-3 / tolerance) ** power, LEAST_STEPS), 0.6 * amplitudes_of(space) + 2))
 
 
 def basis_bound(given: int | None, dimension: float) -> int:

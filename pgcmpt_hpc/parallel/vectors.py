@@ -9,7 +9,20 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..common.arrays import Array
+from ..errors import InputError
 from .team import Team
+
+
+def index_trouble(amplitudes: float) -> str | None:
+    """Why this PETSc cannot hold them. The solver's vectors have a real and an imaginary half."""
+    kind = np.iinfo(PETSc.IntType)
+    if 2 * amplitudes <= kind.max:
+        return None
+    return (
+        f"the job has {amplitudes:.3g} amplitudes, and a PETSc with {kind.bits}-bit indices holds {kind.max / 2:.3g}. "
+        "Use a PETSc and SLEPc configured --with-64-bit-indices; vacua.window, fewer vacua or a smaller "
+        "interaction.emax give fewer amplitudes"
+    )
 
 
 class Distribution:
@@ -17,6 +30,8 @@ class Distribution:
 
     def __init__(self, team: Team, offsets: Array, cuts: Array) -> None:
         self.team, self.offsets, self.size = team, offsets, int(offsets[-1])
+        if cause := index_trouble(self.size):
+            raise InputError(cause)
         self.owned = slice(int(cuts[team.rank]), int(cuts[team.rank + 1]))
         self.local = self.owned.stop - self.owned.start
 
