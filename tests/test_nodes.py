@@ -2,7 +2,7 @@
 
 import h5py
 import pytest
-from helpers import energies, pgcmpt, run, script, small_input
+from helpers import ROOT, energies, one_message, pgcmpt, run, script, small_input
 from pytest import approx
 
 import pgcmpt_hpc
@@ -69,3 +69,18 @@ def test_a_collective_file_has_the_arrays_of_the_first_rank(tmp_path):
     assert pgcmpt(ranks=2, program=script(tmp_path, text), cwd=tmp_path).returncode == 0
     with h5py.File(tmp_path / "a.h5") as file:
         assert {name: file[name][()].tolist() for name in file} == {"a": [0, 1, 2], "only0": 7}
+
+
+@pytest.mark.parametrize("length", [200, 900])
+def test_long_paths(tmp_path, length):
+    folder = tmp_path
+    while len(str(folder)) < length:
+        folder /= "é" + "x" * 20
+    folder.mkdir(parents=True)
+    force = ROOT / "tests" / "stored" / "1" / "force.h5"
+    assert pgcmpt("convert", force, folder / "v.h5", ranks=2).returncode == 0
+    assert "orbits" in pgcmpt("inspect", folder / "v.h5").stdout
+    found = run(small_input(folder), folder / "out", ONE, ranks=2)
+    assert pgcmpt_hpc.open_results(folder / "out" / "results.h5").details == found
+    if length == 200:
+        one_message(pgcmpt("convert", force, tmp_path / f"{'v' * 235}.h5"), 2, "too long")

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
+from ..errors import InputError
 from ..parallel import messages
 from ..parallel.shares import even_share
 from ..parallel.stack import parallel_h5py
@@ -20,6 +21,7 @@ from ..parallel.team import Team
 from .files import writing
 
 h5py = parallel_h5py()
+_LONGEST = 230  # bytes of a name; Open MPI adds a suffix to it in a buffer of 256, and aborts if that overflows
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,20 +80,25 @@ def _transfer(team: Team, dataset: Any, slab: Slab, write: bool) -> None:
         (dataset.id.write if write else dataset.id.read)(in_memory, in_file, buffer, dxpl=collective)
 
 
+def _name_for_mpi(path: Path, stack: ExitStack) -> str:
+    """A short name without a colon, before which ROMIO reads the name of a file system."""
+    name = str(path)
+    if (":" in name or len(os.fsencode(name)) > _LONGEST) and os.path.isdir("/proc/self/fd"):
+        handle = os.open(path.parent, os.O_PATH)
+        stack.callback(os.close, handle)
+        name = f"/proc/self/fd/{handle}/{path.name}"
+    if (excess := len(os.fsencode(name)) - _LONGEST) > 0:
+        raise InputError(f"{path}: the name is {excess} characters too long for MPI-IO")
+    return name
+
+
 @contextmanager
 def collective_file(team: Team, path: Path, mode: str) -> Iterator[Any]:
-    # ROMIO reads what comes before a colon as the name of a file system.
-    if ":" in str(path) and os.path.isdir("/proc/self/fd"):
-        handle = os.open(path.parent, os.O_RDONLY)
-        name = f"/proc/self/fd/{handle}/{path.name}"
-    else:
-        handle, name = None, str(path)
-    try:
+    with ExitStack() as stack:
+        with team.together():
+            name = _name_for_mpi(path, stack)
         with team.exchange(), h5py.File(name, mode, driver="mpio", comm=team.comm) as file:
             yield file
-    finally:
-        if handle is not None:
-            os.close(handle)
 
 
 def read_slab(team: Team, dataset: Any, start: int, stop: int) -> Slab:
