@@ -2,10 +2,11 @@
 
 import h5py
 import pytest
-from helpers import ROOT, energies, one_message, pgcmpt, run, script, small_input
+from helpers import ROOT, energies, one_message, pgcmpt, run, script, sets, small_input, summary
 from pytest import approx
 
 import pgcmpt_hpc
+from pgcmpt_hpc.parallel import stack
 
 # Like another LAPACK on every rank but the first: other last bits, other signs, another basis in a degenerate space.
 OTHER_LIBRARIES = """
@@ -84,3 +85,35 @@ def test_long_paths(tmp_path, length):
     assert pgcmpt_hpc.open_results(folder / "out" / "results.h5").details == found
     if length == 200:
         one_message(pgcmpt("convert", force, tmp_path / f"{'v' * 235}.h5"), 2, "too long")
+
+
+NO_WINDOWS = """
+    import shutil, sys
+    from pgcmpt_hpc.parallel import stack
+    stack.start(whole_job=True)
+    from mpi4py import MPI
+    from pgcmpt_hpc.cli.main import main
+    class Refusing:
+        def Allocate_shared(*_, **more):
+            raise MPI.Exception(MPI.ERR_WIN)
+    def usage(path, real=shutil.disk_usage):
+        return real(path)._replace(free=100) if str(path) == "/dev/shm" else real(path)
+    {fault}
+    sys.exit(main())
+"""
+
+
+@pytest.mark.parametrize(
+    ("fault", "osc", "cause"),
+    [("pass", "rdma", "no shared-memory windows"), ("shutil.disk_usage = usage", "", "/dev/shm has only")],
+    ids=["no windows", "no room"],
+)
+def test_a_copy_for_each_rank(tmp_path, fault, osc, cause):
+    if osc and "Open MPI v4" not in stack.mpi_library():
+        fault = "MPI.Win = Refusing"
+    options = {"ranks": 2, "program": script(tmp_path, NO_WINDOWS.format(fault=fault)), "cwd": tmp_path}
+    options["env"] = {"OMPI_MCA_osc": osc} if osc else {}
+    done = pgcmpt("run", small_input(tmp_path), "-o", "out", *sets(ONE), **options)
+    assert done.returncode == 0 and done.stdout.count(cause) == 1, done.stderr
+    expected = energies(pgcmpt_hpc.run(tmp_path / "input.toml", settings=ONE).details)
+    assert energies(summary(tmp_path / "out")) == approx(expected, abs=1e-7)

@@ -31,6 +31,7 @@ _KERNEL = 600.0  # operations for one unit of `kernel_cost`
 _STEP = 1.2e8  # operations for the small solve and the calls of one step
 _SLACK = 1.4  # measured over modelled time of a product, when all cores share the memory bus
 _START_SECONDS = 1.5
+_COPY = 3.0  # doubles for each element, in the force in both couplings
 _LATENCY, _BANDWIDTH = 2e-6, 1e10  # seconds and bytes a second, of a typical interconnect
 
 
@@ -201,9 +202,10 @@ class Model:
             seconds=sum(times.values()),
         )
 
-    def check_fit(self, ranks: int, on_node: int, node_memory: float) -> None:
+    def check_fit(self, ranks: int, on_node: int, node_memory: float, shared: bool) -> None:
         def need(total: int, here: int) -> float:
-            return here * self.rank_memory(self.pt2(total)) + self.shared_memory()
+            copies = 0 if shared else (here - 1) * 8 * _COPY * element_count(self.spaces)
+            return here * self.rank_memory(self.pt2(total)) + self.shared_memory() + copies
 
         if cause := self.too_long():
             raise InputError(f"{self.config.origin.name}: {cause}")

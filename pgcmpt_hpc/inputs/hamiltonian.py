@@ -29,7 +29,7 @@ def shared_hamiltonian(team: Team, config: Config) -> Hamiltonian:
 
 
 def shared_force(team: Team, hamiltonian: Hamiltonian) -> Force:
-    particle_hole = team.shared(particle_hole_size(hamiltonian.index))
+    copy = team.windows.allocate(particle_hole_size(hamiltonian.index))
     with team.together():
-        fill_particle_hole(hamiltonian, particle_hole, team.node.rank, team.node.size)
-    return Force(hamiltonian, particle_hole)
+        fill_particle_hole(hamiltonian, copy.values, copy.holders.rank, copy.holders.size)
+    return Force(hamiltonian, copy.values)

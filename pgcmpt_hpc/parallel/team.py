@@ -11,6 +11,7 @@ from mpi4py import MPI
 from ..common.arrays import Array
 from ..errors import PgcmptError
 from . import messages
+from .windows import Windows
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -23,7 +24,7 @@ class Team:
         self.node = comm.Split_type(MPI.COMM_TYPE_SHARED, key=self.rank)
         self.waiting = 0.0  # seconds until the slowest rank arrives
         self.communicating = 0.0
-        self._windows: list[Any] = []
+        self.windows = Windows(self.node)
         self._own = False  # whether it made its communicator
 
     @contextmanager
@@ -136,42 +137,36 @@ class Team:
             self.comm.Bcast(total)
         return total
 
-    def shared(self, size: int) -> Array:
-        """An array of which the ranks of a node hold one copy."""
-        if self.node.size == 1:
-            return np.zeros(size)
-        window = MPI.Win.Allocate_shared(8 * max(size, 1) * (self.node.rank == 0), 8, comm=self.node)
-        self._windows.append(window)
-        return np.frombuffer(window.Shared_query(0)[0], dtype=float, count=size)
-
     def share(self, values: Array | None, size: int) -> Array:
         """Rank 0's array, once on each node."""
-        copy = self.shared(size)
-        leaders = self.comm.Split(0 if self.node.rank == 0 else MPI.UNDEFINED, self.rank)
+        copy = self.windows.allocate(size)
+        leaders = self.comm.Split(MPI.UNDEFINED if copy.holders.rank else 0, self.rank)
         with self.exchange():
             if self.rank == 0:
-                copy[:] = values
+                copy.values[:] = values
             if leaders != MPI.COMM_NULL:
                 for start in range(0, size, step := messages.ROUND // 8):
-                    leaders.Bcast(copy[start : start + step])
+                    leaders.Bcast(copy.values[start : start + step])
                 leaders.Free()
-            self.node.Barrier()
-        return copy
+            copy.holders.Barrier()
+        return copy.values
 
-    def _free(self, keep: int) -> None:
-        while len(self._windows) > keep:
-            self._windows.pop().Free()
+    def sharing_trouble(self) -> str | None:
+        """Why the ranks of some node cannot share an array, or could not."""
+        with self.scratch():
+            self.windows.allocate(1)
+        return next(filter(None, self.gather(self.windows.trouble)), None)
 
     @contextmanager
     def scratch(self) -> Iterator[None]:
         """Collective. Arrays that were shared inside are invalid afterwards."""
-        count = len(self._windows)
+        count = len(self.windows.open)
         yield
-        self._free(count)
+        self.windows.free(keep=count)
 
     def close(self) -> None:
         """Collective. Shared arrays are invalid afterwards."""
-        self._free(0)
+        self.windows.free()
         self.node.Free()
         if self._own:
             self.comm.Free()

@@ -37,4 +37,6 @@ def read_forces(job: Job) -> Forces:
 
 def build_force(job: Job, hamiltonian: Hamiltonian) -> Force:
     with job.stage("Hamiltonian"):
-        return shared_force(job.team, hamiltonian)
+        force = shared_force(job.team, hamiltonian)
+        job.shares_memory()  # this, the largest array, may be the first that finds no room
+        return force

@@ -41,6 +41,7 @@ class Job:
         self.start = time.perf_counter()
         self._last_check, self._longest_step = self.start, 0.0
         self._times: dict[str, np.ndarray] = {}
+        self._unshared = False
         given = config.run.memory
         self.ranks_on_node = max(team.gather(team.node.size))
         self.node_memory: float = min(team.gather(node_memory(team.node.size) if given is None else given * 2**30))
@@ -56,8 +57,16 @@ class Job:
         trial.config, trial.doubts, trial.progress = config, [], Progress()
         return trial
 
+    def shares_memory(self) -> bool:
+        """Collective. Whether a node holds the interaction once; if not, the user is told why."""
+        if not self._unshared and (cause := self.team.sharing_trouble()):
+            self._unshared = True
+            self.progress.note(f"{cause}, so each rank holds a copy of the interaction")
+        return not self._unshared
+
     def check_fit(self, model: Model) -> None:
-        self.team.on_root(lambda: model.check_fit(self.team.size, self.ranks_on_node, self.node_memory))
+        shared = self.shares_memory()
+        self.team.on_root(lambda: model.check_fit(self.team.size, self.ranks_on_node, self.node_memory, shared))
 
     @contextmanager
     def stage(self, name: str, detail: str = "") -> Iterator[None]:
