@@ -11,6 +11,7 @@ from helpers import ENVIRONMENT, ROOT, command, energies, one_message, pgcmpt, r
 from pytest import approx
 
 from pgcmpt_hpc import open_results
+from pgcmpt_hpc.cli.doctor import blas_warning
 from pgcmpt_hpc.parallel import machine
 
 PAIRED = {"vacua.method": "vap", "nucleus.name": "He6", "vacua.q20": [-1.0, 2.0]}
@@ -118,7 +119,23 @@ def test_the_api_on_communicators_of_the_caller(tmp_path):
 def test_doctor(tmp_path):
     done = pgcmpt("doctor", ranks=3, cwd=tmp_path)
     assert done.returncode == 0 and done.stdout.count("collective write") == 1 and "GFlop/s" in done.stdout
-    assert not list(tmp_path.iterdir())
+    assert "agrees with one rank" in done.stdout and not list(tmp_path.iterdir())
+
+
+def test_doctor_fails_where_a_run_would(tmp_path):
+    program = script(tmp_path, FAULTY.format(place="wick.carry", fault="raise OSError('a broken library')"))
+    one_message(pgcmpt("doctor", ranks=2, program=program, cwd=tmp_path), 1, "a broken library")
+    assert [path.name for path in tmp_path.iterdir()] == ["script.py"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "speed", "slow"),
+    [("avx fma avx512f", 21e9, True), ("avx fma avx512f", 44e9, False), ("avx fma", 12e9, True), ("avx", 12e9, False)],
+)
+def test_a_blas_far_below_the_peak(tmp_path, flags, speed, slow):
+    (tmp_path / "cpu").write_text(f"cpu MHz\t\t: 3000.0\nflags\t\t: sse2 {flags}\n" * 2)
+    assert bool(blas_warning(speed, machine.peak_speed(tmp_path / "cpu"))) == slow
+    assert machine.peak_speed(tmp_path / "none") is None and blas_warning(3e9, None) and not blas_warning(speed, None)
 
 
 def test_a_slow_spell_does_not_set_the_measured_speed(monkeypatch):

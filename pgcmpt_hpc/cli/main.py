@@ -81,7 +81,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("target", type=Path, metavar="TARGET")
     sub.add_argument("--overwrite", action="store_true", help="replace TARGET")
     command("doctor", "doctor", "check MPI, PETSc, SLEPc, parallel HDF5 and BLAS").add_argument(
-        "--folder", type=Path, default=Path(), help="where to try the collective write (default: here)"
+        "--folder", type=Path, default=Path(), help="where to run the trial job (default: here)"
     )
     command("plot", "plot", "draw the figures of a run, a sweep or a scaling study", "DIR")
     sub = command("sweep", "batch", "run or submit the unfinished tasks of a sweep", "INPUT", settings=True)

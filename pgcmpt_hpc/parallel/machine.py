@@ -14,6 +14,8 @@ from threadpoolctl import threadpool_limits
 from .team import Team
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "OMP_NUM_THREADS")
+# Operations a cycle. With AVX-512 some processors do 32 and others 16.
+_PER_CYCLE = {"avx512f": 24, "fma": 16, "avx": 8}
 
 
 def _cgroup_values(*names: str) -> list[list[str]]:
@@ -86,3 +88,13 @@ def core_speed() -> float:
     """That of one thread."""
     with threadpool_limits(1):
         return blas_speed()
+
+
+def peak_speed(description: Path = Path("/proc/cpuinfo")) -> float | None:
+    """Operations a second that one x86 core can do, from its clock and its widest vectors."""
+    text = description.read_text() if description.exists() else ""
+    clocks, flags = re.findall(r"^cpu MHz\s*: ([\d.]+)", text, re.M), re.search(r"^flags\s*:(.*)", text, re.M)
+    if not (clocks and flags):
+        return None
+    per_cycle = next((count for flag, count in _PER_CYCLE.items() if flag in flags[1].split()), 4)
+    return 1e6 * float(np.median(list(map(float, clocks)))) * per_cycle
