@@ -15,12 +15,12 @@ from ..parallel.machine import blas_threads
 from ..parallel.stack import versions
 from ..parallel.team import Team
 from ..pipeline import Pipeline
-from ..results.doubts import Doubt, survives
+from ..results.doubts import survives
 from ..results.hamiltonian import NucleusRecord
 from ..results.summary import UNITS, Summary
 from ..stages import output
 from ..stages.job import Job
-from ..storage import files
+from ..storage.claim import Claim
 from ..storage.results import FORMAT, protect, write_status
 
 Source = str | Path | Mapping[str, Any]
@@ -40,16 +40,16 @@ class Session:
         stop: Callable[[], bool],
     ) -> None:
         self.folder, self._stack, self._status_open = folder, ExitStack(), False
+        self._claim: Claim | None = None  # on rank 0
         self.team = team = Team(comm)
         try:
             config = team.on_root(lambda: load(source, settings))
             self.threads = blas_threads(team, config.run.threads)
             self._stack.enter_context(threadpool_limits(self.threads))
-            self.job = Job(config, team, folder, progress, stop)
+            self.job = Job(config, team, folder, progress, stop, self._confirm)
             self.pipeline = Pipeline(self.job)
-            if folder and not team.on_root(lambda: self._lock(folder)):
-                text = f"{folder}: this file system has no locks, so a second job in this folder would go unnoticed"
-                self.job.warn(Doubt(text))
+            if folder:
+                team.on_root(lambda: self._take(folder))
             h = self.pipeline.forces.two_body
             if config.run.wave_functions and h.spaces[0] != h.spaces[1]:
                 refuse(config.origin, "run.wave_functions", "TAURUS files need one space for protons and neutrons")
@@ -63,10 +63,12 @@ class Session:
             self.close(error)
             raise
 
-    def _lock(self, folder: Path) -> bool:
-        handle, works = files.lock(folder)
-        self._stack.enter_context(handle)
-        return works
+    def _take(self, folder: Path) -> None:
+        self._claim = self._stack.enter_context(Claim(folder, self.job.progress.note))
+
+    def _confirm(self) -> None:
+        if self._claim:
+            self._claim.confirm()
 
     def summary(self, with_states: bool = True, with_pt2: bool = True) -> Summary:
         pipeline, job, config = self.pipeline, self.job, self.job.config
@@ -102,6 +104,7 @@ class Session:
                 vacua, arrays = pipeline.vacua, {}
                 if summary.states:
                     vacua, arrays = pipeline.vacua.signed(pipeline.spectrum.signs), pipeline.spectrum.arrays
+                self.team.on_root(self._confirm)
                 output.write_results(self.job, folder, summary, vacua, arrays)
                 self.team.on_root(lambda: write_status(folder, "done" if summary.converged else "unconverged"))
                 self._status_open = False
@@ -111,6 +114,7 @@ class Session:
         if self._status_open and self.folder and self.team.rank == 0:
             state = "interrupted" if error is None or isinstance(error, Interrupted) else "failed"
             with suppress(PgcmptError):  # the disk may be the very cause
+                self._confirm()
                 write_status(self.folder, state, str(error or "not all stages were run"))
         self._status_open = False
         self._stack.close()

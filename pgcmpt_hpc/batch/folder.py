@@ -9,7 +9,8 @@ from ..config.schema import PATH_KEYS
 from ..config.validate import load, resolved
 from ..errors import InputError
 from ..results.summary import Tables
-from ..storage.files import is_locked, load_json, make_folder, write_atomically, write_json
+from ..storage.claim import is_claimed
+from ..storage.files import load_json, make_folder, write_atomically, write_json
 from ..storage.results import STATUS_FORMAT, read_summary
 from ..version import CORRECTED
 from . import launch
@@ -101,7 +102,7 @@ class Batch:
 
     def _state(self, name: str, queued: dict[str, str]) -> State:
         place, job = self.place(name), self.manifest["tasks"][name].get("job")
-        if is_locked(place) or job in queued:
+        if is_claimed(place) or job in queued:
             return State(
                 name, "running" if queued.get(job) != "PENDING" else "queued", f"job {job}" if job in queued else ""
             )

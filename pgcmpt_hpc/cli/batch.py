@@ -19,7 +19,7 @@ from ..config.validate import load
 from ..errors import NOT_CONVERGED, InputError
 from ..parallel import stack
 from ..results.tables import Column, table
-from ..storage.files import lock
+from ..storage.claim import Claim
 
 _ARRAY = 1000  # tasks in one array; SLURM's default MaxArraySize is 1001
 _MARGIN = 2.5  # on the estimate, which is good to a factor of two
@@ -98,7 +98,7 @@ def _folder(options: argparse.Namespace, suffix: str = "") -> Path:
 def sweep(options: argparse.Namespace) -> int:
     keys, tasks = expand(options.path, parse_settings(options.set))
     folder = _folder(options)
-    with lock(folder)[0]:
+    with Claim(folder, print):
         batch = Batch.prepare(folder, "sweep", tasks)
         names = batch.unfinished(options.overwrite)
         print(f"{len(tasks)} tasks in {folder}, of which {len(names)} are to run", flush=True)
@@ -117,7 +117,7 @@ def sweep(options: argparse.Namespace) -> int:
 def scaling(options: argparse.Namespace) -> int:
     tasks = series(options.path, parse_settings(options.set), options.ranks, options.weak)
     folder = _folder(options, "_weak" if options.weak else "_strong")
-    with lock(folder)[0]:
+    with Claim(folder, print):
         batch = Batch.prepare(folder, "weak scaling" if options.weak else "strong scaling", tasks)
         if any(state.state == "stale" for state in batch.states()):
             raise InputError(f"{folder}: it holds the series of another input; choose another --output")

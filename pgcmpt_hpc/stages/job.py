@@ -32,11 +32,20 @@ def _log_stages() -> dict[str, Any]:
 
 class Job:
     def __init__(
-        self, config: Config, team: Team, output: Path | None, progress: Progress, stop: Callable[[], bool]
+        self,
+        config: Config,
+        team: Team,
+        output: Path | None,
+        progress: Progress,
+        stop: Callable[[], bool],
+        confirm: Callable[[], None],
     ) -> None:
+        """`confirm` raises if the output folder is no longer this job's."""
         self.config, self.team, self._stop = config, team, stop
         self.progress = progress if team.rank == 0 else Progress()
-        self.checkpoints = Checkpoints(team, output and output / "checkpoints", lambda text: self.warn(Doubt(text)))
+        self.checkpoints = Checkpoints(
+            team, output and output / "checkpoints", lambda text: self.warn(Doubt(text)), confirm
+        )
         self.doubts: list[Doubt] = []
         self.start = time.perf_counter()
         self._last_check, self._longest_step = self.start, 0.0

@@ -49,8 +49,10 @@ def _flattened(entries: Mapping[str, Entry]) -> tuple[dict[str, Any], Array]:
 class Checkpoints:
     """All methods are collective. Without a folder, nothing is kept."""
 
-    def __init__(self, team: Team, folder: Path | None, report: Callable[[str], None]) -> None:
-        self.team, self.folder, self.report = team, folder, report
+    def __init__(
+        self, team: Team, folder: Path | None, report: Callable[[str], None], confirm: Callable[[], None]
+    ) -> None:
+        self.team, self.folder, self.report, self._confirm = team, folder, report, confirm
         self.used = False
 
     def _files(self, prefix: str) -> list[Path]:
@@ -64,6 +66,7 @@ class Checkpoints:
 
     def _write(self, name: str, arrays: Mapping[str, Array | Slab]) -> None:
         if folder := self.folder:
+            self.team.on_root(self._confirm)
             self.team.on_root(lambda: make_folder(folder))
             write_file(self.team, folder / f"{self.team.agreed(name)}.h5", KIND, FORMAT, arrays)
 

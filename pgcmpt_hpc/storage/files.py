@@ -1,10 +1,7 @@
-"""Plain files: atomic writes, and the lock on an output folder."""
+"""Plain files, written atomically."""
 
-import errno
-import fcntl
 import json
 import os
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,8 +9,6 @@ from typing import IO, Any
 
 from ..errors import InputError, PgcmptError
 from .reading import check_version
-
-_PATIENCE = 3.0  # seconds; the ranks of a killed job take a moment to go
 
 
 @contextmanager
@@ -68,40 +63,3 @@ def load_json(path: Path, version: int) -> dict[str, Any]:
 def make_folder(folder: Path) -> None:
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-
-
-def _try_lock(file: IO[str], mode: int) -> bool:
-    try:
-        fcntl.flock(file, mode | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
-
-
-def lock(folder: Path) -> tuple[IO[str], bool]:
-    """The open lock file, and whether the file system has locks. The lock dies with its process."""
-    make_folder(folder)
-    with writing(folder):
-        file = (folder / ".lock").open("a")
-    deadline = time.monotonic() + _PATIENCE
-    try:
-        while not _try_lock(file, fcntl.LOCK_EX):
-            if time.monotonic() > deadline:
-                file.close()
-                raise InputError(
-                    f"{folder}: another job is running in this folder; wait for it, or choose another --output"
-                )
-            time.sleep(0.1)
-    except OSError as error:
-        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-            raise
-        return file, False
-    return file, True
-
-
-def is_locked(folder: Path) -> bool:
-    try:
-        with (folder / ".lock").open() as file:
-            return not _try_lock(file, fcntl.LOCK_SH)
-    except OSError:
-        return False

@@ -1,0 +1,110 @@
+"""One job in a folder, on file systems whose locks fail or hold within one node only."""
+
+import fcntl
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import ENVIRONMENT, model
+
+import pgcmpt_hpc
+from pgcmpt_hpc import InputError, PgcmptError
+
+TABLES = model("He4", vacua={"starts": 1}, pt2={"enabled": False})
+# A job that holds its folder until its input closes. Its locks reach no other process.
+HOLDER = """
+import contextlib, fcntl, json, socket, sys
+fcntl.flock = lambda *_: None
+socket.gethostname = lambda: sys.argv[2]
+import pgcmpt_hpc
+with contextlib.suppress(ImportError):
+    from pgcmpt_hpc.storage import claim
+    claim.BEAT = 0.05
+with pgcmpt_hpc.Calculation(json.loads(sys.argv[3]), sys.argv[1]):
+    print("holding", flush=True)
+    sys.stdin.read()
+"""
+
+
+@pytest.fixture
+def holder(tmp_path):
+    jobs = []
+
+    def start(host):
+        call = [sys.executable, "-c", HOLDER, str(tmp_path), host, json.dumps(TABLES)]
+        jobs.append(subprocess.Popen(call, env=ENVIRONMENT, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+        assert jobs[-1].stdout.readline() == b"holding\n"
+        return jobs[-1]
+
+    yield start
+    for job in jobs:
+        job.communicate()
+
+
+@pytest.fixture
+def claim(monkeypatch):
+    from pgcmpt_hpc.storage import claim
+
+    for name, seconds in (("BEAT", 0.05), ("_PATIENCE", 0.1), ("LEASE", 1.0)):
+        monkeypatch.setattr(claim, name, seconds)
+    return claim
+
+
+@pytest.mark.parametrize("code", [524, 38, 22])
+def test_locks_that_fail_with_any_code(tmp_path, monkeypatch, code):
+    def fail(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", fail)
+    found = pgcmpt_hpc.run(TABLES, tmp_path)
+    assert found.converged and not any("lock" in text for text in found.warnings)
+    assert not (tmp_path / ".claim").exists()
+
+
+def test_a_job_on_another_node_is_refused(tmp_path, holder):
+    job = holder("node7")
+    with pytest.raises(InputError, match=f"another job .*process {job.pid} on node7"):
+        pgcmpt_hpc.run(TABLES, tmp_path)
+
+
+@pytest.mark.parametrize("host", ["node7", socket.gethostname()], ids=["elsewhere", "here"])
+def test_the_claim_of_a_dead_job_ends(tmp_path, holder, claim, monkeypatch, host):
+    job = holder(host)
+    with monkeypatch.context() as patch:
+        patch.setattr(claim, "LEASE", 600.0)
+        assert claim.is_claimed(tmp_path)
+        job.kill()
+        job.wait()
+        assert claim.is_claimed(tmp_path) == (host == "node7")
+    assert pgcmpt_hpc.run(TABLES, tmp_path).converged and not claim.is_claimed(tmp_path)
+
+
+@pytest.mark.parametrize("content", [b"", b"\xff{", b"[1]", b'{"pid": -1}'])
+@pytest.mark.parametrize("clock", [-1e6, 1e6])
+def test_a_damaged_claim_ends_whatever_its_clock(tmp_path, claim, content, clock):
+    (tmp_path / ".claim").write_bytes(content)
+    os.utime(tmp_path / ".claim", (time.time() + clock,) * 2)
+    with claim.Claim(tmp_path) as held:
+        held.confirm()
+    assert not (tmp_path / ".claim").exists()
+
+
+def test_a_job_that_lost_its_folder_writes_no_more(tmp_path):
+    with pytest.raises(PgcmptError, match="another job has taken"), pgcmpt_hpc.Calculation(TABLES, tmp_path) as job:
+        (tmp_path / ".claim").unlink()
+        (tmp_path / ".claim").write_text(theirs := json.dumps({"pid": 1, "token": "theirs"}))
+        job.pt2()
+    assert not list(tmp_path.rglob("*.h5")) and (tmp_path / ".claim").read_text() == theirs
+    assert json.loads((tmp_path / "status.json").read_text())["state"] == "running"
+
+
+def test_the_lock_of_an_earlier_release_counts(tmp_path, claim):
+    with (tmp_path / ".lock").open("a") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert claim.is_claimed(tmp_path)
+        with pytest.raises(InputError, match="another job"):
+            claim.Claim(tmp_path)
