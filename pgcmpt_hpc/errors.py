@@ -20,3 +20,5 @@ class Interrupted(PgcmptError):
 
 
 NOT_CONVERGED = 3
+ABORTED = 130  # by Ctrl-C, without a checkpoint
+STOPPING = "\nStopping after this step, with a checkpoint. Another Ctrl-C ends the job at once."

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import textwrap
+import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -146,3 +147,55 @@ def report_of(results):
     from pgcmpt_hpc.results.summary import Summary
 
     return report(from_json(Summary, results.details))
+
+
+GATE = """
+import os, sys, time
+if "run" in sys.orig_argv and "pgcmpt_hpc" in sys.orig_argv:
+    from pgcmpt_hpc.common.terminal import Printer
+    def step(self, fraction, text, original=Printer.step):
+        original(self, fraction, text)
+        if text.startswith("step {step}:") and not os.path.exists({folder!r} + "/open"):
+            with open({folder!r} + "/.pid", "w") as file:
+                file.write(str(os.getpid()))
+            os.replace(file.name, {folder!r} + "/reached")
+            while not os.path.exists({folder!r} + "/open") and os.path.exists({folder!r}):
+                time.sleep(0.02)
+    Printer.step = step
+"""
+
+
+class Gate:
+    """Runs with this `env` stay in a step of the solver, as if it were very long, until the gate opens."""
+
+    def __init__(self, folder, step=2):
+        self.folder = folder / "gate"
+        self.folder.mkdir()
+        (self.folder / "sitecustomize.py").write_text(GATE.format(step=step, folder=str(self.folder)))
+        paths = os.pathsep.join([str(self.folder), ENVIRONMENT["PYTHONPATH"]])
+        self.env = ENVIRONMENT | {"PYTHONPATH": paths, "PGCMPT_PYTHON": sys.executable}
+
+    def wait(self, job):
+        """Gives the process id of rank 0."""
+        wait_for(lambda: (self.folder / "reached").exists() or job.poll() is not None, "the gate")
+        rank = int((self.folder / "reached").read_text())
+        (self.folder / "reached").unlink()
+        return rank
+
+    def open(self):
+        (self.folder / "open").touch()
+
+
+def wait_for(condition, what):
+    """The deadline only turns a hang into a failure."""
+    deadline = time.monotonic() + 600
+    while not condition():
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+
+
+def is_alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False

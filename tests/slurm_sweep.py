@@ -8,11 +8,10 @@ import os
 import socket
 import subprocess
 import tempfile
-import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from helpers import ENVIRONMENT, ROOT, SMALL, command, pgcmpt, run, small_input, summary
+from helpers import ENVIRONMENT, ROOT, SMALL, command, pgcmpt, run, small_input, summary, wait_for
 
 CONFIGURATION = """\
 ClusterName=trial
@@ -43,13 +42,6 @@ INPUT = (
     .replace("1e-7", '1e-3\noperator = "matrix-free"')
 )
 GOOD = ("He4", "He6", "He8")
-
-
-def wait_for(condition, what):
-    deadline = time.monotonic() + 600
-    while not condition():
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.2)
 
 
 def slurm(*arguments):

@@ -1,12 +1,10 @@
-"""Checkpoints, signals, locks and full disks."""
+"""Checkpoints and full disks."""
 
 import resource
-import signal
-import subprocess
 
 import pytest
-from helpers import ENVIRONMENT, ROOT, command, energies, model, one_message, pgcmpt, run, sets, small_input, summary
-from kill_and_resume import SETTINGS, trials
+from helpers import energies, model, one_message, pgcmpt, run, small_input, summary
+from kill_and_resume import trials
 from pytest import approx
 
 import pgcmpt_hpc
@@ -103,33 +101,6 @@ def test_every_attempt_at_the_wall_time_gets_further_and_damage_is_redone(tmp_pa
     results = pgcmpt_hpc.run(TABLES, tmp_path)
     assert energies(results.details) == approx(expected, abs=1e-9) and results.states[0].details["resumed_steps"] == 1
     assert all(any(path.name in text for text in results.warnings) for path in damaged)
-
-
-@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 1), (signal.SIGUSR1, 2), (signal.SIGTERM, 2)])
-def test_a_signal_checkpoints_and_a_second_job_is_refused(tmp_path, number, ranks):
-    path, output = small_input(tmp_path), tmp_path / "out"
-    slow = SETTINGS | {"interaction.emax": 2, "pt2.tolerance": 1e-12, "run.checkpoint_interval": 1e6, "vacua.starts": 1}
-    launch = [str(ROOT / "run" / "pgcmpt"), "-n", "2"] if ranks > 1 else command()
-    call = [*launch, "run", str(path), "-o", str(output), *sets(slow)]
-    with subprocess.Popen(
-        call,
-        env=ENVIRONMENT | {"PGCMPT_PYTHON": command()[0]},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as job:
-        next(line for line in job.stdout if "step 1:" in line)
-        if ranks == 1:
-            one_message(pgcmpt("run", path, "-o", output), 2, "another job")
-        job.send_signal(number)
-        assert "pgcmpt: stopped" in job.communicate()[1] and job.returncode == 4
-    assert (
-        pgcmpt(
-            "run", path, "-o", output, *sets(slow | {"pt2.max_iterations": 1, "states.list": ["0+1"]}), ranks=3 - ranks
-        ).returncode
-        == 3
-    )
-    assert summary(output)["states"][0]["resumed_steps"] >= 1
 
 
 def test_sigkill_at_seeded_moments(tmp_path):

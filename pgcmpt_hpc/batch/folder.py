@@ -7,7 +7,7 @@ from typing import Any
 
 from ..config.schema import PATH_KEYS
 from ..config.validate import load, resolved
-from ..errors import InputError
+from ..errors import InputError, Interrupted
 from ..results.summary import Tables
 from ..storage.claim import is_claimed
 from ..storage.files import load_json, make_folder, write_atomically, write_json
@@ -144,7 +144,13 @@ class Batch:
         arguments = ["run", str((place / "input.toml").absolute()), "--output", str(place.absolute())] + [
             "--overwrite"
         ] * overwrite
-        write_atomically(place / "exit_status", f"{launch.run_here(arguments, ranks, place / 'log.txt')}\n")
+        ending = launch.run_here(arguments, ranks, place / "log.txt")
+        status = Interrupted.exit_status if ending.was_stopped and not ending.forced else ending.status
+        write_atomically(place / "exit_status", f"{status}\n")
+        if ending.forced:
+            raise KeyboardInterrupt
+        if ending.signals:
+            raise Interrupted(f"a signal came during {name}; the same command goes on from there")
 
     def write_job(self, names: list[str], request: launch.Request, site: Path | None, overwrite: bool) -> Path:
         script = self.folder / f"job{len(list(self.folder.glob('job*.sh'))) + 1}.sh"

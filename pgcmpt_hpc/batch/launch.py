@@ -4,28 +4,17 @@ import os
 import shlex
 import shutil
 import subprocess
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError, Interrupted, PgcmptError
-
-PGCMPT = [sys.executable, "-m", "pgcmpt_hpc"]
-# Taken at import: starting MPI in this process adds variables that would confuse a new mpirun.
-_ENVIRONMENT = dict(os.environ)
+from .ranks import ENVIRONMENT, PGCMPT, Ending, supervise, with_launcher
 
 
-def run_here(arguments: list[str], ranks: int, log: Path) -> int:
-    """Run pgcmpt with its output added to a log, and return its exit status."""
-    launcher = [*shlex.split(_ENVIRONMENT.get("PGCMPT_LAUNCHER", "mpirun")), "-n", str(ranks)] if ranks > 1 else []
+def run_here(arguments: list[str], ranks: int, log: Path) -> Ending:
+    """Run pgcmpt with its output added to a log."""
     with log.open("ab") as file:
-        try:
-            command = [*launcher, *PGCMPT, *arguments]
-            return subprocess.run(
-                command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, env=_ENVIRONMENT, check=False
-            ).returncode
-        except FileNotFoundError:
-            raise PgcmptError(f"{launcher[0]} is not on the PATH; load your MPI or set PGCMPT_LAUNCHER") from None
+        return supervise(with_launcher(arguments, ranks) if ranks > 1 else [*PGCMPT, *arguments], file)
 
 
 @dataclass(frozen=True)
@@ -74,7 +63,7 @@ exit "$status"
 def _slurm(arguments: list[str], folder: Path, site: Path | None) -> subprocess.CompletedProcess[str]:
     prefix = ["bash", "-c", '. "$0" && exec "$@"', str(site.absolute())] if site else []
     return subprocess.run(
-        [*prefix, *arguments], cwd=folder, env=_ENVIRONMENT, capture_output=True, text=True, check=False
+        [*prefix, *arguments], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, check=False
     )
 
 

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
-from ..errors import PgcmptError
+from ..errors import ABORTED, PgcmptError
 from ..parallel.stack import launcher_rank
 from ..version import __version__
+from .guard import say
 
 
 def count(text: str) -> int:
@@ -113,10 +114,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status: int = getattr(importlib.import_module(f"{__package__}.{options.module}"), options.command)(options)
         sys.stdout.flush()
     except PgcmptError as error:
-        print(f"pgcmpt: error: {error}", file=sys.stderr, flush=True)
+        say(error, launcher_rank())
         return error.exit_status
     except KeyboardInterrupt:
-        return 130
+        return ABORTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

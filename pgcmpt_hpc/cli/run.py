@@ -2,14 +2,15 @@
 
 import argparse
 import gc
+import os
 import signal
-import threading
 from pathlib import Path
 from typing import Any
 
 from ..common.progress import Progress
 from ..common.terminal import Printer
-from ..errors import NOT_CONVERGED
+from ..errors import NOT_CONVERGED, STOPPING
+from ..parallel.stack import launcher_rank
 from ..results.report import report
 from .guard import under_mpi
 
@@ -17,11 +18,17 @@ _SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 
 
 def run(options: argparse.Namespace) -> int:
-    asked = threading.Event()
+    heard: list[int] = []  # a threading.Event would deadlock if a signal came inside its lock
+
+    def hear(number: int, _: object) -> None:
+        heard.append(number)
+        listen()
+        if number == signal.SIGINT and not launcher_rank():
+            os.write(2, f"{STOPPING}\n".encode())  # print may be what the signal has interrupted
 
     def listen() -> None:
         for number in _SIGNALS:
-            signal.signal(number, lambda *_: asked.set())
+            signal.signal(number, signal.SIG_DFL if number == signal.SIGINT and heard else hear)
 
     def work(world: Any) -> int:
         listen()  # again, since starting PETSc may have replaced the handlers
@@ -42,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
             world,
             options.overwrite,
             Progress() if options.quiet else printer,
-            asked.is_set,
+            lambda: bool(heard),
         )
         try:
             summary = session.finish()

@@ -69,7 +69,7 @@ class Bench:
         folder = Path(tempfile.mkdtemp(dir=self.scratch))
         flags = [f"--set={key}={json.dumps(value)}" for key, value in (settings or {}).items()]
         start = time.perf_counter()
-        if run_here(["run", str(path), f"--output={folder}", *flags], ranks, folder / "log") not in (0, 3):
+        if run_here(["run", str(path), f"--output={folder}", *flags], ranks, folder / "log").status not in (0, 3):
             raise RuntimeError((folder / "log").read_text())
         return dict(json.loads((folder / "results.json").read_text()), wall=time.perf_counter() - start, folder=folder)
 
