@@ -1,6 +1,7 @@
 """Sweeps and scaling series on this machine, and their figures. `slurm_sweep.py` tries a real queue."""
 
 import csv
+import os
 import subprocess
 
 import h5py
@@ -78,12 +79,11 @@ def test_a_local_sweep(tmp_path):
 def test_text_stays_text(tmp_path):
     odd = tmp_path / "it's $(touch hit) `touch hit`; %j\n#x"
     (odd / "tasks" / "a").mkdir(parents=True)
-    (odd / "site.sh").write_text("PGCMPT_LAUNCHER=echo\n")
+    (odd / "site.sh").write_text("PGCMPT_LAUNCHER='echo ranks'\n")
     script = launch.job_script(odd, ["a"], launch.Request(2, 5, 100), odd / "site.sh", False)
-    subprocess.run(
-        ["bash", "-c", script], cwd=tmp_path, env={"SLURM_ARRAY_TASK_ID": "0", "SLURM_NTASKS": "2"}, check=True
-    )
-    assert "run input.toml" in (odd / "tasks/a/log.txt").read_text() and not list(tmp_path.rglob("hit"))
+    env = {"SLURM_ARRAY_TASK_ID": "0", "SLURM_NTASKS": "2", "PATH": os.environ["PATH"]}
+    subprocess.run(["bash", "-c", script], cwd=tmp_path, env=env, check=True)
+    assert "-n 2" in (odd / "tasks/a/log.txt").read_text() and not list(tmp_path.rglob("hit"))
     write_csv(tmp_path / "table.csv", [{"a": "=1+1", "b": 'x,"y"\nz', "c": -1.5}])
     assert rows_of(tmp_path) == [{"a": "'=1+1", "b": 'x,"y"\nz', "c": "-1.5", "format": "1"}]
 

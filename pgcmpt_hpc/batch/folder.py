@@ -123,6 +123,8 @@ class Batch:
             return State(name, "failed", f"it was killed; its last words: {_last_words(place / 'log.txt')}")
         if status["state"] == "failed" or ended:
             return State(name, "failed", _last_words(place / "log.txt") if ended else status["message"])
+        if job and (place / "log.txt").exists():
+            return State(name, "failed", f"job {job} could not start it: {_last_words(place / 'log.txt')}")
         return State(name, "pending", f"job {job} left the queue without running it; see logs/" if job else "")
 
     def states(self) -> list[State]:

@@ -4,10 +4,11 @@ import os
 import shlex
 import shutil
 import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError, Interrupted, PgcmptError
+from ..errors import InputError, PgcmptError
 from .ranks import ENVIRONMENT, PGCMPT, Ending, supervise, with_launcher
 
 
@@ -25,9 +26,16 @@ class Request:
     requeues: int = 0
 
 
+def _program() -> str:
+    """This program, for a job that inherits nothing of this process's environment."""
+    script = Path(__file__).resolve().parents[2] / "run" / "pgcmpt"
+    return shlex.join(["env", f"PGCMPT_PYTHON={sys.executable}", str(script)] if script.is_file() else PGCMPT)
+
+
 def job_script(folder: Path, names: list[str], request: Request, site: Path | None, overwrite: bool) -> str:
     """Array index i runs tasks/names[i]. Shortly before the time limit it checkpoints and requeues itself."""
     notice = max(min(request.minutes * 6, 600), 20)
+    flags = f"{' --overwrite' * overwrite} --notice {notice} --requeues {request.requeues}"
     return f"""#!/bin/bash
 # Written by pgcmpt (format 1). Submit it from this folder, with --array.
 #SBATCH --job-name=pgcmpt
@@ -41,22 +49,8 @@ def job_script(folder: Path, names: list[str], request: Request, site: Path | No
 {f". {shlex.quote(str(site.absolute()))}" if site else ""}
 tasks=({" ".join(map(shlex.quote, names))})
 cd {shlex.quote(str(folder.absolute()))}/tasks/"${{tasks[$SLURM_ARRAY_TASK_ID]}}" || exit 1
-read -ra launcher <<<"${{PGCMPT_LAUNCHER:-mpirun}}"
-
-run=({shlex.join(PGCMPT)} run input.toml --output .{" --overwrite" * overwrite})
-"${{launcher[@]}}" -n "$SLURM_NTASKS" "${{run[@]}}" >>log.txt 2>&1 &
-child=$!
-trap 'late=1; kill -USR1 "$child"' USR1
-while wait "$child"; status=$?; kill -0 "$child" 2>/dev/null; do :; done
-
-# The signal kills a run that is still starting, so only a run that came to an end is not tried again.
-if [[ $status == {Interrupted.exit_status} || (-n $late && $status != [023]) ]] &&
-    ((${{SLURM_RESTART_COUNT:-0}} < {request.requeues})); then
-    scontrol requeue "${{SLURM_ARRAY_JOB_ID}}_$SLURM_ARRAY_TASK_ID"
-else
-    echo "$status" >exit_status
-fi
-exit "$status"
+export PGCMPT_LAUNCHER
+exec {_program()} job input.toml --output .{flags} >>log.txt 2>&1
 """
 
 

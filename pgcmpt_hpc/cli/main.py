@@ -66,6 +66,11 @@ def parser() -> argparse.ArgumentParser:
         "--wall-time", type=seconds, metavar="TIME", help="checkpoint and stop before this time: seconds or HH:MM:SS"
     )
     sub.add_argument("--quiet", "-q", action="store_true", help="print the report alone")
+    sub = command("job", "job", "run an input inside a SLURM job, and requeue it at the time limit", "INPUT")
+    sub.add_argument("--output", "-o", type=Path, required=True, help="the folder")
+    sub.add_argument("--overwrite", action="store_true", help="replace the results of another input")
+    sub.add_argument("--notice", type=seconds, default=120.0, metavar="TIME", help="as in sbatch --signal=B:USR1@TIME")
+    sub.add_argument("--requeues", type=int, default=20, metavar="N", help="the most times that it is queued again")
     sub = command("estimate", "estimate", "print dimensions, memory and time without running", "INPUT", settings=True)
     sub.add_argument("--ranks", type=count, default=1, help="the number of ranks, of one core each")
     sub.add_argument("--json", action="store_true", help="print JSON")

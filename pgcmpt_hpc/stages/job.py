@@ -99,8 +99,9 @@ class Job:
         return bool(self.team.sum(np.array([int(late or self._stop())]))[0])
 
     def checkpoint_is_due(self, since: float) -> bool:
-        """Collective. `since` is a time of `time.monotonic`."""
-        return self.team.on_root(lambda: time.monotonic() - since >= self.config.run.checkpoint_interval)
+        """Collective. Whether one more step would pass the interval. `since` is a time of `time.monotonic`."""
+        interval = self.config.run.checkpoint_interval
+        return self.team.on_root(lambda: time.monotonic() - since + self._longest_step >= interval)
 
     def interrupt(self) -> Interrupted:
         kept = "the same command resumes from the checkpoints" if self.checkpoints.folder else "nothing was stored"

@@ -1,0 +1,126 @@
+"""Job scripts and submissions, against stand-ins for SLURM's commands. `slurm_sweep.py` tries a real queue."""
+
+import os
+import signal
+import subprocess
+
+import pytest
+from helpers import ENVIRONMENT, ROOT, SMALL, Gate, is_alive, one_message, pgcmpt, small_input, summary, wait_for
+
+import pgcmpt_hpc
+
+SWEEP = (
+    SMALL.replace("starts = 2", "starts = 1\npairing = 0").replace(', "2+1"', "")
+    + """operator = "matrix-free"
+[run]
+checkpoint_interval = 0
+[sweep]
+nuclei = ["Be8"]
+ranks = 2
+minutes = 2
+memory = 100
+"""
+)
+TASK = {"SLURM_ARRAY_JOB_ID": "7", "SLURM_ARRAY_TASK_ID": "0", "SLURM_JOB_ID": "8", "SLURM_NTASKS": "2"}
+
+
+class Slurm:
+    """Commands that note their arguments."""
+
+    def __init__(self, folder):
+        self.folder = folder / "bin"
+        self.folder.mkdir()
+        self.path = {"PATH": f"{self.folder}{os.pathsep}{ENVIRONMENT['PATH']}"}
+        for name, text in (("sbatch", "echo 7"), ("squeue", ""), ("scontrol", "")):
+            self.define(name, text)
+
+    def define(self, name, text):
+        (self.folder / name).write_text(f'#!/bin/bash\necho "$*" >>"$0.calls"\n{text}\n')
+        (self.folder / name).chmod(0o755)
+
+    def calls(self, name):
+        path = self.folder / f"{name}.calls"
+        return path.read_text().splitlines() if path.exists() else []
+
+
+@pytest.fixture
+def slurm(tmp_path):
+    return Slurm(tmp_path)
+
+
+@pytest.fixture
+def script(tmp_path):
+    """That of a sweep, with less notice so that the test need not wait."""
+    assert pgcmpt("sweep", small_input(tmp_path, SWEEP), "-o", tmp_path / "out", "--write-only").returncode == 0
+    path = tmp_path / "out" / "job1.sh"
+    path.write_text(path.read_text().replace("--notice 20", "--notice 0.5"))
+    return path
+
+
+def cut_off(script, gate, slurm, restarts, number=signal.SIGUSR1):
+    env = gate.env | slurm.path | TASK | {"SLURM_RESTART_COUNT": str(restarts)}
+    with subprocess.Popen(["bash", script], env=env) as job:
+        try:
+            rank = gate.wait(job)
+            job.send_signal(number)
+            status = job.wait(120)
+        except BaseException:
+            gate.open()
+            raise
+    wait_for(lambda: not is_alive(rank), "the ranks to end")
+    return status
+
+
+def test_a_step_that_outlasts_the_notice(tmp_path, slurm, script):
+    gate, place = Gate(tmp_path, step=3), tmp_path / "out" / "tasks" / "Be8"
+    assert cut_off(script, gate, slurm, 0) == 4 and slurm.calls("scontrol") == ["requeue 7_0"]
+    assert "outlasted" in (place / "log.txt").read_text() and not (place / "exit_status").exists()
+    assert (cut_off(script, gate, slurm, 1), cut_off(script, gate, slurm, 2)) == (4, 1)
+    assert len(slurm.calls("scontrol")) == 2
+    status = pgcmpt("status", tmp_path / "out").stdout
+    assert "1 failed" in status and "no progress" in status
+    assert pgcmpt_hpc.run(place / "input.toml", place).states[0].details["resumed_steps"] == 2
+
+
+def test_a_cancelled_job_is_not_queued_again(tmp_path, slurm, script):
+    assert cut_off(script, Gate(tmp_path), slurm, 0, signal.SIGTERM) and not slurm.calls("scontrol")
+
+
+def test_a_job_needs_nothing_of_the_environment_that_wrote_it(tmp_path, script):
+    bare = {name: ENVIRONMENT[name] for name in ("PATH", "HOME") if name in ENVIRONMENT}
+    assert subprocess.run(["bash", script], env=bare | TASK, cwd=tmp_path).returncode == 0
+    assert summary(tmp_path / "out" / "tasks" / "Be8")["timings"]["ranks"] == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "size"),
+    [([], ["--ntasks=2"]), (["--nodes=4"], []), (["-N", "4"], []), (["--ntasks=8"], ["--ntasks=8"])],
+)
+def test_the_size_of_a_single_job(slurm, options, size):
+    subprocess.run([ROOT / "slurm" / "job.sh", "in.toml", "out", *options], env=ENVIRONMENT | slurm.path, check=True)
+    directives = [line for line in (ROOT / "slurm" / "job.sh").read_text().splitlines() if line.startswith("#SBATCH")]
+    assert [word for word in " ".join(directives + slurm.calls("sbatch")).split() if "ntasks" in word] == size
+
+
+def test_a_job_takes_the_tasks_of_its_nodes(tmp_path):
+    env = {"SLURM_TASKS_PER_NODE": "128(x3),64", "PGCMPT_LAUNCHER": "echo ranks"}
+    assert pgcmpt("job", "in.toml", "-o", tmp_path, env=env).stdout.startswith("ranks -n 448 ")
+    one_message(pgcmpt("job", "in.toml", "-o", tmp_path), 2, "no SLURM job")
+
+
+def test_a_checkpoint_comes_before_a_step_that_would_pass_the_interval(tmp_path, monkeypatch):
+    from pgcmpt_hpc.stages import job, watch
+
+    now, saved = [0.0], []
+    clock = type("Clock", (), {name: lambda: now[0] for name in ("monotonic", "perf_counter", "process_time")})
+
+    def step(self, steps, *rest, original=watch.Watch.__call__):
+        now[0] += 200
+        original(self, steps, *rest)
+        saved.append(steps - self.saved)
+
+    for module in (job, watch):
+        monkeypatch.setattr(module, "time", clock)
+    monkeypatch.setattr(watch.Watch, "__call__", step)
+    pgcmpt_hpc.run(small_input(tmp_path), tmp_path / "out", settings={"states.list": ["0+1"], "vacua.starts": 1})
+    assert len(saved) > 1 and not any(saved)
