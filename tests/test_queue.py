@@ -1,6 +1,7 @@
 """Job scripts and submissions, against stand-ins for SLURM's commands. `slurm_sweep.py` tries a real queue."""
 
 import os
+import shutil
 import signal
 import subprocess
 
@@ -10,7 +11,7 @@ from helpers import ENVIRONMENT, ROOT, SMALL, Gate, is_alive, one_message, pgcmp
 import pgcmpt_hpc
 
 SWEEP = (
-    SMALL.replace("starts = 2", "starts = 1\npairing = 0").replace(', "2+1"', "")
+    SMALL.replace("starts = 2", "starts = 1\npairing = 0").replace(', "2+1"', "").replace("[-2.0, 3.0]", "[]")
     + """operator = "matrix-free"
 [run]
 checkpoint_interval = 0
@@ -72,14 +73,14 @@ def cut_off(script, gate, slurm, restarts, number=signal.SIGUSR1):
 
 
 def test_a_step_that_outlasts_the_notice(tmp_path, slurm, script):
-    gate, place = Gate(tmp_path, step=3), tmp_path / "out" / "tasks" / "Be8"
+    gate, place = Gate(tmp_path), tmp_path / "out" / "tasks" / "Be8"
     assert cut_off(script, gate, slurm, 0) == 4 and slurm.calls("scontrol") == ["requeue 7_0"]
     assert "outlasted" in (place / "log.txt").read_text() and not (place / "exit_status").exists()
     assert (cut_off(script, gate, slurm, 1), cut_off(script, gate, slurm, 2)) == (4, 1)
     assert len(slurm.calls("scontrol")) == 2
     status = pgcmpt("status", tmp_path / "out").stdout
     assert "1 failed" in status and "no progress" in status
-    assert pgcmpt_hpc.run(place / "input.toml", place).states[0].details["resumed_steps"] == 2
+    assert pgcmpt_hpc.run(place / "input.toml", place).states[0].details["resumed_steps"] == 1
 
 
 def test_a_cancelled_job_is_not_queued_again(tmp_path, slurm, script):
@@ -124,3 +125,28 @@ def test_a_checkpoint_comes_before_a_step_that_would_pass_the_interval(tmp_path,
     monkeypatch.setattr(watch.Watch, "__call__", step)
     pgcmpt_hpc.run(small_input(tmp_path), tmp_path / "out", settings={"states.list": ["0+1"], "vacua.starts": 1})
     assert len(saved) > 1 and not any(saved)
+
+
+def test_one_submission_on_a_named_cluster(tmp_path, slurm):
+    """Only the site file knows the commands, and the user's own settings would hide the job."""
+    (tmp_path / "site.sh").write_text(f"echo loading modules\nexport PATH={slurm.folder}:$PATH SQUEUE_STATES=R\n")
+    slurm.define("sbatch", "echo '7;far'")
+    slurm.define("squeue", '[[ $* == *--clusters=far* && -z $SQUEUE_STATES ]] && echo "CLUSTER: far\n7_0 PENDING"; :')
+    call = ["sweep", small_input(tmp_path, SWEEP), "-o", tmp_path / "out", "--submit", "--site", tmp_path / "site.sh"]
+    assert "Submitted job 7" in pgcmpt(*call).stdout and "0 are to run" in pgcmpt(*call).stdout
+    assert len(slurm.calls("sbatch")) == 1 and "1 queued" in pgcmpt("status", tmp_path / "out").stdout
+    slurm.define("squeue", "")
+    assert "Submitted job 7" in pgcmpt(*call).stdout and len(slurm.calls("sbatch")) == 2
+
+
+@pytest.mark.parametrize("fault", ["echo Unable to contact slurm controller >&2; exit 1", None])
+def test_an_unknown_queue_state_submits_nothing(tmp_path, slurm, fault):
+    path, out = small_input(tmp_path, SWEEP), tmp_path / "out"
+    assert pgcmpt("sweep", path, "-o", out, "--submit", env=slurm.path).returncode == 0
+    slurm.define("squeue", fault) if fault else (slurm.folder / "squeue").unlink()
+    (slurm.folder / "bash").symlink_to(shutil.which("bash"))
+    env, before = {"PATH": str(slurm.folder)}, (out / "tasks/Be8/input.toml").read_text()
+    done = pgcmpt("sweep", path, "-o", out, "--submit", "--set=pt2.shift=3", env=env)
+    one_message(done, 1, "nothing is submitted", "controller" if fault else "not on the PATH")
+    assert len(slurm.calls("sbatch")) == 1 and (out / "tasks/Be8/input.toml").read_text() == before
+    assert "1 unknown" in pgcmpt("status", out, env=env).stdout

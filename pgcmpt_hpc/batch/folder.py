@@ -1,13 +1,13 @@
 """The folder of a sweep or a scaling series: its manifest, and the state of each task."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..config.schema import PATH_KEYS
 from ..config.validate import load, resolved
-from ..errors import InputError, Interrupted
+from ..errors import InputError, Interrupted, PgcmptError
 from ..results.summary import Tables
 from ..storage.claim import is_claimed
 from ..storage.files import load_json, make_folder, write_atomically, write_json
@@ -15,6 +15,7 @@ from ..storage.results import STATUS_FORMAT, read_summary
 from ..version import CORRECTED
 from . import launch
 from .expand import Task
+from .queue import Queue
 
 FORMAT = 1
 FINISHED = ("done", "unconverged")
@@ -24,7 +25,7 @@ ACTIVE = ("running", "queued")
 @dataclass(frozen=True)
 class State:
     name: str
-    state: str  # done, unconverged, running, queued, interrupted, failed, stale or pending
+    state: str  # done, unconverged, running, queued, interrupted, failed, stale, pending or unknown
     reason: str = ""
     outdated: bool = False  # finished by a release whose results have since been corrected
 
@@ -48,25 +49,36 @@ def _physics(tables: Tables) -> Tables:
     return tables
 
 
+def _refuse_unknown(states: list[State]) -> None:
+    for state in states:
+        if state.state == "unknown":
+            raise PgcmptError(f"nothing is submitted, since {state.name} may be in the queue already: {state.reason}")
+
+
 class Batch:
-    def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
-        self.folder, self.manifest = folder, manifest
+    def __init__(self, folder: Path, manifest: dict[str, Any], site: Path | None = None) -> None:
+        self.folder, self.manifest, self.site = folder, manifest, site
 
     @classmethod
-    def open(cls, folder: Path) -> "Batch":
+    def open(cls, folder: Path, site: Path | None = None) -> "Batch":
         if not (folder / "batch.json").exists():
             raise InputError(f"{folder}: this is not the folder of a sweep or a scaling study")
-        return cls(folder, load_json(folder / "batch.json", FORMAT))
+        return cls(folder, load_json(folder / "batch.json", FORMAT), site)
 
     @classmethod
-    def prepare(cls, folder: Path, kind: str, tasks: list[Task]) -> "Batch":
+    def prepare(cls, folder: Path, kind: str, tasks: list[Task], site: Path | None, to_queue: bool) -> "Batch":
         """Tasks that the folder has already keep their job ids and their results."""
-        earlier = cls.open(folder) if (folder / "batch.json").exists() else cls(folder, {"kind": kind, "tasks": {}})
+        earlier = (
+            cls.open(folder, site) if (folder / "batch.json").exists() else cls(folder, {"kind": kind, "tasks": {}})
+        )
         if earlier.manifest["kind"] != kind:
             raise InputError(f"{folder}: it holds a {earlier.manifest['kind']} already; choose another --output")
-        active = {state.name for state in earlier.states() if state.state in ACTIVE}
+        states = earlier.states()
+        if to_queue:
+            _refuse_unknown(states)
+        active = {state.name for state in states if state.state in ACTIVE}
         entries = {t.name: earlier.manifest["tasks"].get(t.name, {}) | {"values": t.values} for t in tasks}
-        batch = cls(folder, {"format": FORMAT, "kind": kind, "tasks": entries})
+        batch = cls(folder, {"format": FORMAT, "kind": kind, "tasks": entries}, site)
         make_folder(folder / "logs")
         for task in tasks:
             path = batch.place(task.name) / "input.toml"
@@ -127,14 +139,39 @@ class Batch:
             return State(name, "failed", f"job {job} could not start it: {_last_words(place / 'log.txt')}")
         return State(name, "pending", f"job {job} left the queue without running it; see logs/" if job else "")
 
-    def states(self) -> list[State]:
-        queued = launch.queue() if any("job" in entry for entry in self.manifest["tasks"].values()) else {}
-        return [self._state(name, queued) for name in self.manifest["tasks"]]
+    def _queue_of(self, name: str) -> Queue:
+        """That which took its job. The site file of this command stands in for one that is not known, or gone."""
+        entry = self.manifest["tasks"][name]
+        site = Path(entry["site"]) if entry.get("site") and Path(entry["site"]).is_file() else self.site
+        return Queue(site, entry.get("cluster"))
 
-    def unfinished(self, overwrite: bool) -> list[str]:
+    def states(self) -> list[State]:
+        @cache
+        def ask(queue: Queue) -> tuple[dict[str, str], str]:
+            try:
+                return queue.states(), ""
+            except PgcmptError as error:
+                return {}, str(error)
+
+        def state(name: str) -> State:
+            job = self.manifest["tasks"][name].get("job")
+            queued, trouble = ask(self._queue_of(name)) if job else ({}, "")
+            found = self._state(name, queued)
+            settled = found.state in FINISHED + ACTIVE and not found.outdated
+            if trouble and not (settled or (self.place(name) / "exit_status").exists()):
+                return State(name, "unknown", f"job {job}: {trouble}")
+            return found
+
+        return list(map(state, self.manifest["tasks"]))
+
+    def unfinished(self, overwrite: bool, to_queue: bool) -> list[str]:
+        """A task of unknown state may run here, since its claim keeps a second job out."""
+        states = self.states()
+        if to_queue:
+            _refuse_unknown(states)
         return [
             s.name
-            for s in self.states()
+            for s in states
             if (overwrite if s.outdated or s.state == "stale" else s.state not in FINISHED + ACTIVE)
         ]
 
@@ -154,16 +191,17 @@ class Batch:
         if ending.signals:
             raise Interrupted(f"a signal came during {name}; the same command goes on from there")
 
-    def write_job(self, names: list[str], request: launch.Request, site: Path | None, overwrite: bool) -> Path:
+    def write_job(self, names: list[str], request: launch.Request, overwrite: bool) -> Path:
         script = self.folder / f"job{len(list(self.folder.glob('job*.sh'))) + 1}.sh"
-        write_atomically(script, launch.job_script(self.folder, names, request, site, overwrite))
+        write_atomically(script, launch.job_script(self.folder, names, request, self.site, overwrite))
         return script
 
-    def submit(self, names: list[str], send: Callable[[], str]) -> str:
+    def submit(self, names: list[str], script: Path, options: list[str]) -> str:
         for name in names:
             (self.place(name) / "exit_status").unlink(missing_ok=True)
-        job = send()
+        job, cluster = Queue(self.site).submit(script, options)
+        where = {"cluster": cluster, "site": self.site and str(self.site.absolute())}
         for index, name in enumerate(names):
-            self.manifest["tasks"][name]["job"] = f"{job}_{index}"
+            self.manifest["tasks"][name] |= where | {"job": f"{job}_{index}"}
         self.save()
-        return job
+        return f"{job} on {cluster}" if cluster else job

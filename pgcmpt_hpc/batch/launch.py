@@ -1,15 +1,11 @@
-"""Starting runs: here, or as SLURM jobs. Every text from the user is quoted before a shell sees it."""
+"""Starting a task: here, or from the script of a SLURM array. Every text from the user is quoted before a shell sees it."""
 
-import os
 import shlex
-import shutil
-import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError, PgcmptError
-from .ranks import ENVIRONMENT, PGCMPT, Ending, supervise, with_launcher
+from .ranks import PGCMPT, Ending, supervise, with_launcher
 
 
 def run_here(arguments: list[str], ranks: int, log: Path) -> Ending:
@@ -52,35 +48,3 @@ cd {shlex.quote(str(folder.absolute()))}/tasks/"${{tasks[$SLURM_ARRAY_TASK_ID]}}
 export PGCMPT_LAUNCHER
 exec {_program()} job input.toml --output .{flags} >>log.txt 2>&1
 """
-
-
-def _slurm(arguments: list[str], folder: Path, site: Path | None) -> subprocess.CompletedProcess[str]:
-    prefix = ["bash", "-c", '. "$0" && exec "$@"', str(site.absolute())] if site else []
-    return subprocess.run(
-        [*prefix, *arguments], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, check=False
-    )
-
-
-def check_site(site: Path | None) -> None:
-    if site and not site.is_file():
-        raise InputError(f"{site}: no such file")
-
-
-def submit(script: Path, options: list[str], site: Path | None) -> str:
-    """The job's id."""
-    if not (site or shutil.which("sbatch")):
-        raise PgcmptError(f"sbatch is not on the PATH; {script} is written, but not submitted")
-    done = _slurm(["sbatch", "--parsable", *options, script.name], script.parent, site)
-    if done.returncode:
-        raise PgcmptError(f"sbatch refused {script}: {done.stderr.strip()}")
-    return done.stdout.split()[-1].split(";")[0]
-
-
-def queue() -> dict[str, str]:
-    """The state of each of this user's array tasks, by "job_index"."""
-    if not shutil.which("squeue"):
-        return {}
-    done = _slurm(["squeue", "--noheader", "--array", f"--user={os.getuid()}", "--format=%i %T"], Path(), None)
-    if done.returncode:
-        raise PgcmptError(f"squeue failed, so it is unknown which tasks are queued: {done.stderr.strip()}")
-    return {fields[0]: fields[1] for fields in map(str.split, done.stdout.splitlines()) if len(fields) == 2}

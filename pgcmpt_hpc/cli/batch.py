@@ -5,12 +5,12 @@ import math
 import os
 import shutil
 from collections import Counter
-from functools import partial
 from pathlib import Path
 
 from ..batch import launch
 from ..batch.expand import SweepKeys, expand
 from ..batch.folder import Batch
+from ..batch.queue import check_site
 from ..batch.scaling import ScalingRow, scaling_rows, series
 from ..batch.sweep import SWEEP_UNITS, sweep_rows
 from ..batch.tables import write_csv, write_table
@@ -64,7 +64,7 @@ def _queue(
     request = _request(batch, names, keys)
     for first in range(0, len(names), _ARRAY):
         part = names[first : first + _ARRAY]
-        script = batch.write_job(part, request, options.site, getattr(options, "overwrite", False))
+        script = batch.write_job(part, request, getattr(options, "overwrite", False))
         flags = [f"--array=0-{len(part) - 1}%{keys.throttle}", *extra]
         what = (
             f"{len(part)} task{'s' * (len(part) > 1)} of {request.ranks} ranks, "
@@ -73,7 +73,7 @@ def _queue(
         if options.write_only:
             print(f"Wrote {script} for {what}. In {batch.folder}, run: sbatch {' '.join(flags)} {script.name}")
         else:
-            print(f"Submitted job {batch.submit(part, partial(launch.submit, script, flags, options.site))}: {what}")
+            print(f"Submitted job {batch.submit(part, script, flags)}: {what}")
 
 
 def _print_states(batch: Batch) -> Counter[str]:
@@ -90,21 +90,21 @@ def _outcome(counts: Counter[str]) -> int:
 
 
 def _folder(options: argparse.Namespace, suffix: str = "") -> Path:
-    launch.check_site(options.site)
+    check_site(options.site)
     folder: Path = options.output or Path("results", options.path.stem + suffix)
     return folder
 
 
 def sweep(options: argparse.Namespace) -> int:
     keys, tasks = expand(options.path, parse_settings(options.set))
-    folder = _folder(options)
+    folder, to_queue = _folder(options), options.submit or options.write_only
     with Claim(folder, print):
-        batch = Batch.prepare(folder, "sweep", tasks)
-        names = batch.unfinished(options.overwrite)
+        batch = Batch.prepare(folder, "sweep", tasks, options.site, to_queue)
+        names = batch.unfinished(options.overwrite, to_queue)
         print(f"{len(tasks)} tasks in {folder}, of which {len(names)} are to run", flush=True)
         if outdated := sum(state.outdated and state.name not in names for state in batch.states()):
             print(f"warning: {outdated} are from a release that has since been corrected; --overwrite runs them again")
-        if options.submit or options.write_only:
+        if to_queue:
             if names:
                 _queue(batch, names, keys, options)
             return 0
@@ -117,19 +117,20 @@ def sweep(options: argparse.Namespace) -> int:
 def scaling(options: argparse.Namespace) -> int:
     tasks = series(options.path, parse_settings(options.set), options.ranks, options.weak)
     folder = _folder(options, "_weak" if options.weak else "_strong")
+    kind, to_queue = "weak scaling" if options.weak else "strong scaling", options.submit or options.write_only
     with Claim(folder, print):
-        batch = Batch.prepare(folder, "weak scaling" if options.weak else "strong scaling", tasks)
+        batch = Batch.prepare(folder, kind, tasks, options.site, to_queue)
         if any(state.state == "stale" for state in batch.states()):
             raise InputError(f"{folder}: it holds the series of another input; choose another --output")
-        for name in batch.unfinished(overwrite=False):
+        for name in batch.unfinished(False, to_queue):
             ranks = batch.manifest["tasks"][name]["values"]["ranks"]
             shutil.rmtree(batch.place(name) / "checkpoints", ignore_errors=True)  # a resumed run times nothing
-            if options.submit or options.write_only:
+            if to_queue:
                 _queue(batch, [name], SweepKeys(ranks=ranks, requeues=0), options, ("--exclusive",))
             else:
                 print(f"{ranks} rank{'s' * (ranks > 1)}", flush=True)
                 batch.run_here(name, ranks, overwrite=False)
-    if options.submit or options.write_only:
+    if to_queue:
         return 0
     counts = _print_states(batch)
     _collect(batch)
