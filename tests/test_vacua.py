@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import model, oracle_input
+import writers
+from helpers import model, oracle_input, pgcmpt
 from oracle import P_SHELL, Exact, Force, World, random_part, world_of
 from oracle_turns import SIGNATURE, Kind, force_for, random_vacuum
 from pytest import approx
@@ -138,3 +139,20 @@ def test_points_out_of_reach():
         run(model(vacua={"q20": 500.0}))
     results = run(model("He4", 1, vacua={"q20": 3.0, "radius": 2.0, "starts": 1}, states=NO_STATES))
     assert not results.converged and "did not converge" in results.warnings[0]
+
+
+@pytest.mark.parametrize("source", ["a.sho", "a.h5", "key"])
+def test_wave_functions_have_the_shells_of_the_taurus_interaction(tmp_path, source):
+    (tmp_path / "a.sho").write_text(writers.antoine([[0, 0, 0, -3.2, 2.1, -3.9]]))
+    target = tmp_path / ("a.snt" if source == "key" else "a.h5")
+    if source != "a.sho":
+        assert pgcmpt("convert", tmp_path / "a.sho", target).returncode == 0
+    keys = {"wave_functions": "text"} | ({"taurus_shells": [205, 1001, 203]} if source == "key" else {})
+    tables = {"nucleus": {"name": "Ne20"}, "vacua": {"starts": 1}, "states": NO_STATES, "run": keys}
+    tables["interaction"] = {"file": tmp_path / "a.sho" if source == "a.sho" else target}
+    found, path = run(tables, tmp_path / "out").vacua[0], tmp_path / "out" / "vacuum1.txt"
+    assert path.read_text().split()[:4] == ["3", "205", "1001", "203"]
+    assert run(tables | {"vacua": {"files": [path]}}).vacua[0].energy == approx(found.energy, abs=1e-9)
+    for shells, cause in (([205, 203], "also has the shells 10001"), ([205, 203, 1001, 1], "no shell 1"), ([7], "")):
+        with pytest.raises(InputError, match=f"taurus_shells.*{cause}"):
+            run(tables, settings={"run.taurus_shells": shells})

@@ -8,7 +8,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..common.progress import Progress
-from ..config.validate import load, refuse, resolved
+from ..config.validate import load, resolved
 from ..errors import Interrupted, PgcmptError
 from ..interaction.description import describe
 from ..parallel.machine import blas_threads
@@ -50,9 +50,7 @@ class Session:
             self.pipeline = Pipeline(self.job)
             if folder:
                 team.on_root(lambda: self._take(folder))
-            h = self.pipeline.forces.two_body
-            if config.run.wave_functions and h.spaces[0] != h.spaces[1]:
-                refuse(config.origin, "run.wave_functions", "TAURUS files need one space for protons and neutrons")
+            output.taurus_shells(config, self.pipeline.forces.two_body)  # refuses now what would fail at the end
             self.key = team.on_root(lambda: output.input_key(config, self.pipeline.forces.key))
             if folder:
                 if not overwrite and (note := team.on_root(lambda: protect(folder, self.key, resolved(config)))):

@@ -1,4 +1,4 @@
-"""Starting a task: here, or from the script of a SLURM array. Every text from the user is quoted before a shell sees it."""
+"""Starting a task: here, or from the script of a SLURM array. Every text from the user is quoted for the shell."""
 
 import shlex
 import sys

@@ -165,6 +165,7 @@ class RunKeys:
     wall_time: float | None = key(float, span=(0, 1e9))
     checkpoint_interval: float = key(float, 300.0, span=(0, 1e9))
     wave_functions: str | None = key(str, choices=("text", "binary"))
+    taurus_shells: tuple[int, ...] | None = key(int, many=limits.ORBITS, span=(1, 10**6), added=True)
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def write_hdf5(team: Team, path: Path, interaction: Interaction) -> None:
     it, arrays = interaction, {}
     header: dict[str, Any] = {name: getattr(it, name) for name in _SCALARS}
     header |= {"core": it.core, "notes": it.notes, "orbits": [space.orbits for space in it.spaces], "crc32": {}}
-    header |= {"made_for": it.made_for, "warnings": it.warnings}
+    header |= {"made_for": it.made_for, "warnings": it.warnings, "shells": it.shells}
     header["one_body"] = [matrix.tolist() for matrix in it.one_body]
     header["one_body_recoil"] = it.one_body_recoil and [matrix.tolist() for matrix in it.one_body_recoil]
     for name, values in (("two_body", it.two_body), ("two_body_recoil", it.two_body_recoil)):
@@ -109,6 +109,7 @@ def _read_head(path: Path, emax: int | None) -> _Head:
         )
         it = replace(it, one_body_recoil=header["one_body_recoil"] and cut(header["one_body_recoil"]))
         it = replace(it, made_for=header.get("made_for"), warnings=tuple(header.get("warnings", ())))
+        it = replace(it, shells=tuple(map(int, header.get("shells", ()))))
         count = sum(len(block) * (len(block) + 1) // 2 for block in it.index.blocks)
         for name in header["crc32"]:
             data = file[name]

@@ -26,6 +26,10 @@ def shell_orbit(fail: Callable[[str], None], name: int) -> Orbit:
     return checked_orbit(fail, n, rest // 100, rest % 100)
 
 
+def shell_name(orbit: Orbit) -> int:
+    return 10000 * orbit.n + 100 * orbit.l + orbit.j
+
+
 def shell_list(fail: Callable[[str], None], names: list[int]) -> list[Orbit]:
     orbits = [shell_orbit(fail, name) for name in names]
     if len(set(orbits)) != len(orbits):
@@ -43,13 +47,13 @@ def _fields(lines: Lines, count: int, what: str, first: list[str] | None = None)
     return fields
 
 
-def _shells(lines: Lines, fields: list[str]) -> list[Orbit]:
+def _shells(lines: Lines, fields: list[str]) -> dict[Orbit, int]:
+    """With their names, in the file's order."""
     count = lines.integer(fields[0], "the shell count")
     if not 0 < count <= limits.ORBITS:
         lines.fail(f"{count} shells: the limit is 1 to {limits.ORBITS}")
-    return shell_list(
-        lines.fail, [lines.integer(name, "a shell") for name in _fields(lines, count, "the shells", fields[1:])]
-    )
+    names = [lines.integer(name, "a shell") for name in _fields(lines, count, "the shells", fields[1:])]
+    return dict(zip(shell_list(lines.fail, names), names, strict=True))
 
 
 def _core(lines: Lines, fields: list[str]) -> tuple[int, int]:
@@ -179,7 +183,7 @@ def _general(lines: Lines, kind: int, shells: list[Orbit], listed: OrbitList) ->
     return result
 
 
-def _head(lines: Lines) -> tuple[int, list[Orbit]]:
+def _head(lines: Lines) -> tuple[int, dict[Orbit, int]]:
     fields = lines.next("the type")
     kind = lines.integer(fields[0], "the type")
     if kind not in (1, 2, 3, 4):
@@ -195,5 +199,6 @@ def read_taurus(path: Path, emax: int | None = None) -> Interaction:
     lines = Lines(path, title=True)
     header, (kind, shells) = read_header(lines), _head(lines)
     listed = OrbitList(tuple((species, orbit) for species in (0, 1) for orbit in shells), emax)
-    result = (_antoine if kind < 3 else _general)(lines, kind, shells, listed)
+    result = (_antoine if kind < 3 else _general)(lines, kind, list(shells), listed)
+    result = replace(result, shells=tuple(shells.values()))
     return header.applied(replace(result, notes=(f"TAURUS type {kind}", *result.notes, *lines.notes)))

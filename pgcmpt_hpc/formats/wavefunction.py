@@ -1,6 +1,7 @@
 """TAURUS wave functions, as text and as Fortran records."""
 
 import struct
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
@@ -16,7 +17,7 @@ from ..common.textfile import Lines, decode, read_bytes
 from ..errors import InputError
 from ..meanfield.symmetry import largest_symmetry
 from ..meanfield.vacuum import Vacuum, vacuum_from
-from .taurus import shell_list
+from .taurus import shell_list, shell_name
 
 _BROKEN = 1e-4  # the largest element of rho or kappa that a symmetry may be off by
 _PARITY = 1e-6  # below this, parity counts as conserved
@@ -134,13 +135,24 @@ def read_vacuum(path: Path, spaces: Spaces, numbers: tuple[int, int]) -> Vacuum:
     return vacuum
 
 
-def wave_function_bytes(vacuum: Vacuum, label: int, binary: bool = False) -> bytes:
-    """Both species must have one space."""
-    shells = list(vacuum[0].space.orbits)
-    change = _to_file_basis(vacuum[0].space, shells)
+def file_shells(fail: Callable[[str], None], space: Space, names: Sequence[int] = ()) -> dict[Orbit, int]:
+    """The shells of a file, in order and with their names. Of `names`, those outside the space are left out."""
+    names = list(names or map(shell_name, space.orbits))
+    named = dict(zip(shell_list(fail, names), names, strict=True))
+    if missing := [str(shell_name(orbit)) for orbit in space.orbits if orbit not in named]:
+        fail(f"the space also has the shells {' '.join(missing[:6])}")
+    return {orbit: name for orbit, name in named.items() if orbit in space.orbits}
+
+
+def wave_function_bytes(
+    vacuum: Vacuum, label: int, binary: bool = False, shells: dict[Orbit, int] | None = None
+) -> bytes:
+    """Both species must have one space. TAURUS takes a file only if its `shells` are those of its interaction."""
+    shells = shells or {orbit: shell_name(orbit) for orbit in vacuum[0].space.orbits}
+    change = _to_file_basis(vacuum[0].space, list(shells))
     u = block_diag(*(change @ part.big_u for part in vacuum)).T.ravel()
     v = block_diag(*(change @ part.big_v for part in vacuum)).T.ravel()
-    names = [10000 * orbit.n + 100 * orbit.l + orbit.j for orbit in shells]
+    names = list(shells.values())
     if not binary:
         return "".join(f"{x!r}\n" for x in [len(names), *names, label, *u.tolist(), *v.tolist()]).encode()
     parts = ((len(names), "<i4"), (names, "<i4"), (label, "<i8"), (u, "<f8"), (v, "<f8"))

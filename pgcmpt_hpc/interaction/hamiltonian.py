@@ -111,6 +111,7 @@ def hamiltonian_for(it: Interaction, nucleus: Nucleus, lawson: float = 0.0) -> H
         key=fingerprint(it.key, nucleus, treatment),
         notes=(*it.notes, *notes, *it.scaling_notes, *it.hole_notes, kinetic_note(it, mass)),
         warnings=warnings,
+        shells=it.shells,
     )
     return _with_centre_of_mass(found, it.source, lawson)
 
@@ -129,4 +130,5 @@ def as_interaction(h: Hamiltonian, source: str, notes: tuple[str, ...], warnings
         notes=notes,
         made_for=h.nucleus.mass,
         warnings=warnings,
+        shells=h.shells,
     )

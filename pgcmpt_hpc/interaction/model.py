@@ -36,10 +36,11 @@ class Interaction:
     recipe: str = ""  # for computed elements, whose last bits depend on the machine: what they were computed from
     made_for: int | None = None  # the mass number in the kinetic energy, where a header gives it
     warnings: tuple[str, ...] = ()
+    shells: tuple[int, ...] = ()  # as a TAURUS file names and orders them
 
     @property
     def key(self) -> str:
-        skipped = ("source", "notes", "kinetic", "made_for", "warnings") + ("two_body",) * bool(self.recipe)
+        skipped = ("source", "notes", "kinetic", "made_for", "warnings", "shells") + ("two_body",) * bool(self.recipe)
         return fingerprint({name: value for name, value in vars(self).items() if name not in skipped})
 
     @property
@@ -103,6 +104,7 @@ class Hamiltonian:
     warnings: tuple[str, ...] = ()
     core_quanta: CoreQuanta | None = None  # None where centre-of-mass motion is impossible or unknown
     three_body: ThreeBodyRecord | None = None  # what was reduced into it
+    shells: tuple[int, ...] = ()  # of its interaction
 
     @property
     def index(self) -> PairIndex:

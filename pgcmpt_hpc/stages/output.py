@@ -1,15 +1,18 @@
 """The files of a finished run."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..basis.orbits import Orbit
 from ..common.arrays import Array, fingerprint
 from ..config.schema import Config
-from ..config.validate import resolved
-from ..formats.wavefunction import wave_function_bytes
+from ..config.validate import refuse, resolved
+from ..formats.wavefunction import file_shells, wave_function_bytes
 from ..inputs.vacua import vacua_content
+from ..interaction.model import Hamiltonian
 from ..meanfield.vacuum import to_arrays, vacuum_key
 from ..results.fields import to_json
 from ..results.report import report
@@ -26,6 +29,19 @@ def input_key(config: Config, interaction_key: str) -> str:
     tables = resolved(config)
     del tables["run"], tables["interaction"], tables["pt2"]["max_iterations"]
     return fingerprint(tables | {"vacua": vacua_content(config)}, interaction_key)
+
+
+def taurus_shells(config: Config, h: Hamiltonian) -> dict[Orbit, int] | None:
+    """Those of the wave functions, if any are to be written."""
+    if not config.run.wave_functions:
+        return None
+    if h.spaces[0] != h.spaces[1]:
+        refuse(config.origin, "run.wave_functions", "TAURUS files need one space for protons and neutrons")
+    fail = partial(refuse, config.origin, "run.taurus_shells")
+    shells = file_shells(fail, h.spaces[0], config.run.taurus_shells or h.shells)
+    if extra := [str(name) for name in config.run.taurus_shells or () if name not in shells.values()]:
+        fail(f"the space has no shell {' '.join(extra[:6])}")
+    return shells
 
 
 def _numeric(prefix: str, record: dict[str, Any]) -> dict[str, Array]:
@@ -53,9 +69,9 @@ def write_results(job: Job, folder: Path, summary: Summary, vacua: Vacua, arrays
     write_file(job.team, folder / "results.h5", KIND, FORMAT, arrays)
 
     def text_files() -> None:
-        style = job.config.run.wave_functions
+        style, shells = job.config.run.wave_functions, taurus_shells(job.config, vacua.force.hamiltonian)
         for number, vacuum in enumerate(vacua.whole, 1) if style else ():
-            content = wave_function_bytes(vacuum, int(vacuum_key(vacuum)[:14], 16), style == "binary")
+            content = wave_function_bytes(vacuum, int(vacuum_key(vacuum)[:14], 16), style == "binary", shells)
             write_atomically(folder / f"vacuum{number}.{'bin' if style == 'binary' else 'txt'}", content)
         write_atomically(folder / "report.txt", report(summary))
         write_json(folder / "results.json", plain)

@@ -32,6 +32,7 @@ _MEASURES = [
     files.three_body,
     peers.taurus,
     peers.taurus_triaxial,
+    peers.taurus_files,
     peers.taurus_mix,
     peers.imsrg,
 ]

@@ -11,12 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
+from pgcmpt_hpc.formats.taurus import shell_name
 from pgcmpt_hpc.interaction.model import Hamiltonian
 
 
 def write_type_3(h: Hamiltonian, stem: Path) -> None:
     space = h.spaces[0]
-    names = [10000 * o.n + 100 * o.l + o.j for o in space.orbits]
+    names = list(map(shell_name, space.orbits))
     stem.with_suffix(".sho").write_text(f"H\n3\n{len(names)} {' '.join(map(str, names))}\n0 0\n2 {h.hw}\n")
     rows = [
         f"{names[a]} {names[b]} {h.one_body[0][a, b]:.12f} {h.one_body[1][a, b]:.12f}"
@@ -84,6 +85,14 @@ def projection(
         [0, 0],
     ]
     return _run(executable, folder, sections)
+
+
+def projected_energy(executable: Path, folder: Path, numbers: tuple[int, int], spin: int) -> float:
+    """Of an axial even-even vacuum, from the Fortran records of its matrix elements."""
+    projection(executable, folder, numbers, 24, 7)
+    records = np.fromfile(folder / "projmatelem_states.bin", "i4, 2i8, 4i4, 12f8, i4")
+    ((norm, energy, *_),) = records["f3"][(records["f2"][:, :3] == (2 * spin, 0, 0)).all(axis=1)]
+    return float(energy / norm)
 
 
 def all_pairs(executable: Path, folder: Path, files: Sequence[Path], numbers: tuple[int, int], *grid: int) -> float:

@@ -26,6 +26,13 @@ _MIXED: list[tuple[str, list[str], dict[str, Any]]] = [
 ]
 
 
+_NATIVE = [
+    ("Mg24", "valence/usdb.sho", "valence/usdb.sho", "2+1"),
+    ("Mg24", "valence/usdb.snt", "valence/usdb.sho", "0+1"),
+    ("Ne20", "chiral/ne20_emax2.sho", "chiral/ne20_emax2.sho", "0+1"),
+]
+
+
 def taurus(bench: Bench) -> Iterator[Row]:
     vap, pav, config = bench.options.taurus_vap, bench.options.taurus_pav, load(bench.input("ne20_emax4_pgcm"))
     if not (vap and pav and bench.real):
@@ -84,6 +91,30 @@ def taurus_triaxial(bench: Bench) -> Iterator[Row]:
         theirs = taurus_peer.all_pairs(pav, found["folder"], files, numbers, points, gauge, points)
         name = f"Triaxial {kind}, {points}^3 x {gauge}^2 points: {theirs:.0f} s of TAURUS_pav over {ours:.2f} s"
         yield name, theirs / ours, "times"
+
+
+def taurus_files(bench: Bench) -> Iterator[Row]:
+    """TAURUS_pav on the interaction files of the field as they are, and on the wave functions that we write."""
+    if not ((pav := bench.options.taurus_pav) and bench.real):
+        yield "Our wave functions in TAURUS", "skipped", "give --taurus-pav and --cases"
+        return
+    data = bench.options.cases.parent / "data"
+    for name, ours, theirs, state in _NATIVE:
+        shells = {} if ours == theirs else {"taurus_shells": [205, 1001, 203]}
+        tables = {"nucleus": {"name": name}, "interaction": {"file": str(data / ours)}, "states": {"list": [state]}}
+        tables |= {"vacua": {"starts": 2}, "pt2": {"enabled": False}, "run": {"wave_functions": "text"} | shells}
+        found, numbers = bench.run_tables(tables, 1), shared_hamiltonian(TEAM, load(tables)).numbers
+        for path in (data / theirs).parent.glob(f"{Path(theirs).stem}.*"):
+            (found["folder"] / f"h{path.suffix}").symlink_to(path)
+        for side in ("left", "right"):
+            (found["folder"] / f"{side}_wf.txt").symlink_to(found["folder"] / "vacuum1.txt")
+        energy = taurus_peer.projected_energy(pav, found["folder"], numbers, int(state.split("+")[0]))
+        gap = found["states"][0]["e_pgcm"] - energy
+        yield (
+            f"{name} {state} from {Path(ours).name}: the difference from TAURUS_pav with {Path(theirs).name}",
+            gap,
+            "MeV",
+        )
 
 
 def taurus_mix(bench: Bench) -> Iterator[Row]:
