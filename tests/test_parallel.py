@@ -116,6 +116,20 @@ def test_the_api_on_communicators_of_the_caller(tmp_path):
     assert pgcmpt(tmp_path / "out", program=("-c", reader)).stdout == "False\n"
 
 
+def test_ranks_that_run_unequal_numbers_of_calculations(tmp_path):
+    text = """
+        from pgcmpt_hpc.parallel import stack
+        world = stack.start(whole_job=True)  # as a program does that uses PETSc itself
+        import pgcmpt_hpc
+        from mpi4py import MPI
+        for _ in range(world.rank):
+            with pgcmpt_hpc.Calculation("input.toml", comm=MPI.COMM_SELF):
+                pass
+    """
+    small_input(tmp_path)
+    assert pgcmpt(ranks=2, program=script(tmp_path, text), cwd=tmp_path).returncode == 0
+
+
 def test_doctor(tmp_path):
     done = pgcmpt("doctor", ranks=3, cwd=tmp_path)
     assert done.returncode == 0 and done.stdout.count("collective write") == 1 and "GFlop/s" in done.stdout

@@ -86,7 +86,8 @@ def start(whole_job: bool) -> Any:
             check_launcher(MPI.COMM_WORLD.size, mpi_library())
         if "petsc4py.PETSc" not in sys.modules:
             petsc4py.init([], comm=MPI.COMM_WORLD if whole_job else MPI.COMM_SELF)
-        slepc4py.init([])
+        if "slepc4py.SLEPc" not in sys.modules:  # every call adds a collective to this rank's exit
+            slepc4py.init([])
         parallel_h5py()
     except ImportError as error:
         raise PgcmptError(f"the parallel stack is incomplete ({error}); see docs/install.md") from None
