@@ -55,7 +55,7 @@ def test_messages_and_files_move_in_rounds(tmp_path):
 
 def test_no_rank_gets_the_vacua_of_all_starts(tmp_path):
     text = """
-        import gc, sys
+        import gc, pathlib, sys
         from pgcmpt_hpc.parallel import stack
         world = stack.start(whole_job=True)
         from pgcmpt_hpc.cli.main import main
@@ -68,13 +68,13 @@ def test_no_rank_gets_the_vacua_of_all_starts(tmp_path):
             return lowest(outcomes)
         search._lowest = counted
         status = main()
-        print("held", *held, flush=True)
+        pathlib.Path(f"held{world.rank}").write_text(str(*held))
         sys.exit(status)
     """
-    settings = {"states.list": [], "vacua.q20": [-2.0, 1.0, 3.0], "vacua.starts": 8, "vacua.pairing": 0}
+    settings = {"states.list": [], "vacua.q20": [-2.0, 1.0, 3.0], "vacua.starts": 4, "vacua.pairing": 0}
     done = pgcmpt("run", small_input(tmp_path), *sets(settings), ranks=3, program=script(tmp_path, text), cwd=tmp_path)
-    held = [int(line.split()[1]) for line in done.stdout.splitlines() if line.startswith("held")]
-    assert done.returncode == 0 and len(held) == 3 and 8 <= max(held) < 3 * 8
+    held = [int(path.read_text()) for path in tmp_path.glob("held*")]
+    assert done.returncode == 0 and len(held) == 3 and 4 <= max(held) < 3 * 4
 
 
 @pytest.fixture
