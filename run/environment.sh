@@ -7,18 +7,23 @@ export PYTHONPATH="$root${PYTHONPATH:+:$PYTHONPATH}"
 debian_python=/usr/bin/python3
 debian_stack=(openmpi-bin python3-venv python3-scipy python3-mpi4py python3-h5py-mpi libopenblas0-pthread
     python3-petsc4py python3-petsc4py-real python3-slepc4py python3-slepc4py-real python3-threadpoolctl)
+conda_env=$root/.local/conda
+# Left to itself, conda picks a BLAS of half the speed.
+conda_stack=(mpich mpi4py "h5py=*=mpi_mpich*" "petsc=*=real*" petsc4py slepc4py scipy "libblas=*=*openblas"
+    threadpoolctl matplotlib-base pip)
 
 say() { echo "pgcmpt: $*" >&2; }
 
 apt_install() {
     if ! command -v apt-get >/dev/null; then
         say "this system has no apt, and needs what Debian calls: $*"
-        say "see docs/install.md for modules, conda, Spack and pip"
+        say "with conda, mamba or micromamba on the PATH it sets up from that; docs/install.md has other ways"
         exit 1
     fi
     if [ "$(id -u)" -ne 0 ]; then
         say "system packages are missing. Run this, then try again:"
         echo "    sudo apt-get update && sudo apt-get install -y --no-install-recommends $*" >&2
+        say "or put conda, mamba or micromamba on the PATH, which need no root"
         exit 1
     fi
     say "installing with apt: $*"
@@ -33,6 +38,29 @@ apt_install() {
     rm -f "$log"
 }
 
+can_use_apt() { command -v apt-get >/dev/null && [ "$(id -u)" -eq 0 ]; }
+
+find_conda() {
+    local name
+    for name in micromamba mamba conda "${MAMBA_EXE:-}" "${CONDA_EXE:-}"; do
+        command -v "$name" 2>/dev/null && return
+    done
+}
+
+conda_install() {
+    say "installing with $1 into $conda_env: ${conda_stack[*]}"
+    local log
+    log=$(mktemp)
+    rm -rf "$conda_env" # what an interrupted attempt left
+    if ! "$1" create -y -p "$conda_env" --override-channels -c conda-forge "${conda_stack[@]}" >"$log" 2>&1 </dev/null; then
+        tail -n 20 "$log" >&2
+        say "$1 failed; its whole output is in $log"
+        exit 1
+    fi
+    rm -f "$log"
+    touch "$conda_env/complete"
+}
+
 has_stack() {
     "$1" -c 'import sys; from pgcmpt_hpc.parallel.stack import is_complete; sys.exit(not is_complete())' 2>/dev/null
 }
@@ -40,11 +68,23 @@ has_stack() {
 has_module() { "$python" -c 'import importlib.util as u, sys; sys.exit(not all(map(u.find_spec, sys.argv[1:])))' "$@"; }
 
 find_python() {
+    local conda
     python=${PGCMPT_PYTHON:-python3}
     if [ -z "${PGCMPT_PYTHON:-}" ] && ! has_stack "$python"; then
-        python=$debian_python
-        has_stack "$python" || apt_install "${debian_stack[@]}"
+        if [ -e "$conda_env/complete" ]; then
+            python=$conda_env/bin/python
+        elif has_stack "$debian_python"; then
+            python=$debian_python
+        elif ! can_use_apt && conda=$(find_conda); then
+            conda_install "$conda"
+            python=$conda_env/bin/python
+        else
+            apt_install "${debian_stack[@]}"
+            python=$debian_python
+        fi
     fi
+    # A conda environment needs its own mpirun, also where it is not activated.
+    if [[ $python == */* && -d ${python%/*}/../conda-meta ]]; then export PATH="${python%/*}:$PATH"; fi
     extras=$root/.local/$("$python" -S -c 'import sys; print(sys.implementation.cache_tag)')
     PYTHONPATH="$PYTHONPATH:$extras"
 }
