@@ -83,6 +83,14 @@ def test_a_step_that_outlasts_the_notice(tmp_path, slurm, script):
     assert pgcmpt_hpc.run(place / "input.toml", place).states[0].details["resumed_steps"] == 1
 
 
+@pytest.mark.parametrize("status", [0, 2])
+def test_the_status_of_a_launcher_that_was_cut_off_means_nothing(tmp_path, slurm, status):
+    slurm.define("launch", f"trap '' USR1; trap 'exit {status}' INT; kill -USR1 $PPID; while :; do sleep 0.1; done")
+    env = slurm.path | TASK | {"PGCMPT_LAUNCHER": "launch"}
+    one_message(pgcmpt("job", "in.toml", "-o", tmp_path / "out", "--notice", 0.1, env=env), 4, "outlasted")
+    assert slurm.calls("scontrol") == ["requeue 7_0"]
+
+
 def test_a_cancelled_job_is_not_queued_again(tmp_path, slurm, script):
     assert cut_off(script, Gate(tmp_path), slurm, 0, signal.SIGTERM) and not slurm.calls("scontrol")
 

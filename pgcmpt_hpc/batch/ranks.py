@@ -32,8 +32,8 @@ class Ending:
 
     @property
     def is_final(self) -> bool:
-        """Whether another attempt would only give the same."""
-        return self.status in (0, InputError.exit_status, NOT_CONVERGED)
+        """Whether another attempt would only give the same. MPICH gives ranks that SIGINT ended the status 2."""
+        return not self.forced and self.status in (0, InputError.exit_status, NOT_CONVERGED)
 
     @property
     def was_stopped(self) -> bool:
