@@ -2,8 +2,11 @@
 
 import os
 import shutil
+import stat
 import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 from typing import TextIO
 
 from .progress import Progress
@@ -17,11 +20,20 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
+def _writes_to_terminal(process: Path) -> bool:
+    return os.path.realpath(process / "fd" / "1").startswith(("/dev/pts/", "/dev/tty"))
+
+
 def _is_watched(stream: TextIO) -> bool:
-    """Open MPI gives every rank a terminal, also in a batch job. There, what counts is where the launcher writes."""
-    if not stream.isatty() or "OMPI_COMM_WORLD_SIZE" not in os.environ:
-        return stream.isatty()
-    return os.path.realpath(f"/proc/{os.getppid()}/fd/1").startswith(("/dev/pts/", "/dev/tty"))
+    """What counts is where the launcher writes: Open MPI gives every rank a terminal, and MPICH a pipe to a proxy."""
+    parent = Path(f"/proc/{os.getppid()}")
+    if stream.isatty():
+        return "OMPI_COMM_WORLD_SIZE" not in os.environ or _writes_to_terminal(parent)
+    with suppress(OSError):
+        name, _, fields = (parent / "stat").read_text().rpartition(")")
+        if name.endswith("(hydra_pmi_proxy") and stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode):
+            return _writes_to_terminal(parent.with_name(fields.split()[1]))
+    return False
 
 
 class Printer(Progress):
