@@ -68,8 +68,9 @@ def test_each_parity_that_is_asked_for():
     assert parities("1/2+1") == [1] and parities("ground", "1/2+1") == [1, -1]
 
 
-def in_p_shell(nucleus, states, pt2, **vacua):
-    tables = model(nucleus, interaction={"builtin": "brink-boeker"}, vacua=HF | vacua, states={"list": states})
+def in_p_shell(nucleus, states, pt2, terms=(), **vacua):
+    force = {"builtin": "brink-boeker", "terms": terms}
+    tables = model(nucleus, interaction=force, vacua=HF | vacua, states={"list": states})
     return run(tables | {"pt2": {"enabled": pt2, "tolerance": 1e-5}})
 
 
@@ -83,8 +84,11 @@ def test_the_axial_limit():
 
 
 def test_six_orientations():
+    """Without a spin-orbit force, turning the spins of a species gives a vacuum of equal energy and another F."""
+
     def levels(gamma, pt2):
-        found = in_p_shell("Be10", ["0+1", "2+1", "2+2", "3+1"][: 2 if pt2 else 4], pt2, beta2=0.3, gamma=gamma)
+        states, terms = ["0+1", "2+1", "2+2", "3+1"], [{"strength": -40.0, "range": 1.4, "spin_orbit": True}]
+        found = in_p_shell("Be10", states[: 2 if pt2 else 4], pt2, terms, beta2=0.3, gamma=gamma)
         assert (found.vacua[0].beta2, (found.vacua[0].gamma - gamma + 1) % 360) == approx((0.3, 1), abs=1e-4)
         return [found.vacua[0].energy] + [s.e_total or s.e_pgcm for s in found.states] + [found.transitions[0].b / 100]
 
