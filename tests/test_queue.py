@@ -84,11 +84,12 @@ def test_a_step_that_outlasts_the_notice(tmp_path, slurm, script):
 
 
 @pytest.mark.parametrize("status", [0, 2])
-def test_the_status_of_a_launcher_that_was_cut_off_means_nothing(tmp_path, slurm, status):
-    slurm.define("launch", f"trap '' USR1; trap 'exit {status}' INT; kill -USR1 $PPID; while :; do sleep 0.1; done")
+def test_a_launcher_gets_time_to_end_its_ranks_and_its_status_means_nothing(tmp_path, slurm, status):
+    ending = f"sleep 2.1; touch $0.ended; exit {status}"
+    slurm.define("launch", f"trap '' USR1; trap '{ending}' INT; kill -USR1 $PPID; while :; do sleep 0.1; done")
     env = slurm.path | TASK | {"PGCMPT_LAUNCHER": "launch"}
     one_message(pgcmpt("job", "in.toml", "-o", tmp_path / "out", "--notice", 0.1, env=env), 4, "outlasted")
-    assert slurm.calls("scontrol") == ["requeue 7_0"]
+    assert slurm.calls("scontrol") == ["requeue 7_0"] and (slurm.folder / "launch.ended").exists()
 
 
 def test_a_cancelled_job_is_not_queued_again(tmp_path, slurm, script):

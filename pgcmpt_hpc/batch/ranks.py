@@ -20,7 +20,8 @@ from ..errors import ABORTED, NOT_CONVERGED, STOPPING, InputError, Interrupted, 
 PGCMPT = [sys.executable, "-m", "pgcmpt_hpc"]
 # Taken at import: starting MPI in this process adds variables that would confuse a new mpirun.
 ENVIRONMENT = dict(os.environ)
-_ESCALATION = 2.0  # seconds that a launcher gets for each way of ending its ranks
+# Seconds that a launcher gets for each way of ending its ranks. Open MPI needs two, and leaves them alive if hurried.
+_ESCALATION = 5.0
 _PR_SET_PDEATHSIG = 1
 
 
