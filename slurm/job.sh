@@ -16,7 +16,8 @@ site=$(dirname "$(readlink -f "$0")")/site.sh
 size=--ntasks=2 notice=120 # seconds before the limit at which the run is told to checkpoint
 for option in "${@:3}"; do
     case $option in
-        -[nN]* | --ntasks* | --nodes | --nodes=*) size= ;;
+        -n* | --ntasks*) size= ;;
+        -N* | --nodes | --nodes=*) size=${size:+--exclusive} ;; # or SLURM gives each node one task
         *USR1@*) notice=${option##*@} ;;
     esac
 done

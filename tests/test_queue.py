@@ -104,12 +104,19 @@ def test_a_job_needs_nothing_of_the_environment_that_wrote_it(tmp_path, script):
 
 @pytest.mark.parametrize(
     ("options", "size"),
-    [([], ["--ntasks=2"]), (["--nodes=4"], []), (["-N", "4"], []), (["--ntasks=8"], ["--ntasks=8"])],
+    [
+        ([], ["--ntasks=2"]),
+        (["--nodes=4"], ["--exclusive"]),
+        (["-N", "4"], ["--exclusive"]),
+        (["--ntasks=8", "-N2"], ["--ntasks=8"]),
+        (["-N2", "--ntasks-per-node=8"], ["--ntasks-per-node=8"]),
+    ],
 )
 def test_the_size_of_a_single_job(slurm, options, size):
     subprocess.run([ROOT / "slurm" / "job.sh", "in.toml", "out", *options], env=ENVIRONMENT | slurm.path, check=True)
     directives = [line for line in (ROOT / "slurm" / "job.sh").read_text().splitlines() if line.startswith("#SBATCH")]
-    assert [word for word in " ".join(directives + slurm.calls("sbatch")).split() if "ntasks" in word] == size
+    words = " ".join(directives + slurm.calls("sbatch")).split()
+    assert [word for word in words if word.startswith(("--ntasks", "--exclusive"))] == size
 
 
 def test_a_job_takes_the_tasks_of_its_nodes(tmp_path):
