@@ -1,4 +1,7 @@
-"""Kills a two-rank run at seeded moments and resumes it on 1 to 3 ranks: run/python tests/kill_and_resume.py [COUNT]"""
+"""Kills a two-rank run at seeded moments and resumes it on 1 to 3 ranks: run/python tests/kill_and_resume.py [COUNT]
+
+Each case is killed COUNT times, between its first checkpoint and its end.
+"""
 
 import os
 import random
@@ -10,14 +13,20 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from helpers import ENVIRONMENT, command, energies, run, sets, small_input
+import triples
+from helpers import ENVIRONMENT, command, energies, run, sets, small_input, wait_for
 
-SETTINGS = {
-    "nucleus.name": "He6",
-    "vacua.q20": [-1.0, 2.0],
-    "vacua.method": "vap",
-    "pt2.operator": "matrix-free",
-    "run.checkpoint_interval": 0.1,
+# More BLAS threads round differently, and a search then stops elsewhere within its tolerance.
+COMMON = {"pt2.operator": "matrix-free", "run.checkpoint_interval": 0.1, "run.threads": 1}
+CASES = {
+    "paired": {"nucleus.name": "He6", "vacua.q20": [-1.0, 2.0], "vacua.method": "vap", "vacua.starts": 1},
+    "odd": {"nucleus.name": "Li7", "vacua.blocked": ["1/2-", "3/2-"], "vacua.q20": [1.0], "states.list": ["3/2-1"]},
+    "three-body": {
+        "interaction.emax": 2,
+        "vacua.q20": [3.0],
+        "vacua.pairing": 0,
+        "pt2.operator": "assembled",
+    },
 }
 
 
@@ -33,25 +42,30 @@ def kill_job(job):
     job.wait()
 
 
-def trials(folder, count):
+def trials(folder, count, case="paired"):
     """For each kill: what was on disk, and the largest change of an energy."""
-    path, moments, start = small_input(folder), random.Random(1), time.monotonic()
-    expected = energies(run(path, folder / "whole", SETTINGS, ranks=2))
-    duration = time.monotonic() - start
+    settings = COMMON | CASES[case]
+    if case == "three-body":
+        settings["interaction.three_body"] = str(triples.saved(folder))
+    path, moments = small_input(folder), random.Random(1)
+    expected = energies(run(path, folder / "whole", settings, ranks=2))
+    written = [file.stat().st_mtime for file in (folder / "whole").rglob("*.h5")]
     for trial in range(count):
         output = folder / f"killed{trial}"
         job = subprocess.Popen(
-            command("run", path, "-o", output, *sets(SETTINGS), ranks=2), env=ENVIRONMENT, stdout=subprocess.DEVNULL
+            command("run", path, "-o", output, *sets(settings), ranks=2), env=ENVIRONMENT, stdout=subprocess.DEVNULL
         )
-        time.sleep(duration * (0.15 + 0.8 * (trial + moments.random()) / count))
+        wait_for(lambda output=output: any(output.glob("checkpoints/*.h5")), "the first checkpoint")
+        time.sleep((max(written) - min(written)) * (trial + moments.random()) / count)
         kill_job(job)
         stored = sorted({file.name.split("-")[0] for file in output.glob("checkpoints/*.h5")})
-        found = energies(run(path, output, SETTINGS, ranks=1 + trial % 3))
+        found = energies(run(path, output, settings, ranks=1 + trial % 3))
         yield stored, max(abs(a - b) for a, b in zip(found, expected, strict=True))
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for stored, change in trials(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 20):
-            print(f"changed by {change:.1e} MeV; resumed from: {', '.join(stored) or 'nothing'}", flush=True)
-            assert change < 1e-7
+    for case in CASES:
+        with tempfile.TemporaryDirectory() as scratch:
+            for stored, change in trials(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 6, case):
+                print(f"{case}: off by {change:.1e} MeV; resumed from: {', '.join(stored) or 'nothing'}", flush=True)
+                assert change < 1e-7

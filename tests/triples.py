@@ -122,6 +122,12 @@ def text(values, form="{:16.10f}"):
     return "a random force\n" + "".join(rows)
 
 
+def saved(folder):
+    """The whole force as a file, for emax = 2 and hw = 16."""
+    (path := folder / "ThBME_x_hw16_ms2_4_4.me3j").write_text(text(full()))
+    return path
+
+
 def records(values):
     return b"".join(struct.pack("<ifi", 4, value, 4) for value in values)
 
