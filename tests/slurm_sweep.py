@@ -1,6 +1,6 @@
 """A sweep through a real SLURM on loopback: run/python tests/slurm_sweep.py
 
-It needs root and Debian's slurmctld, slurmd, slurm-client and munge. All state lives in a scratch folder.
+It needs root and Debian's slurmctld, slurmd, slurm-client, munge and libpmix-dev. All state lives in a scratch folder.
 """
 
 import csv
@@ -11,7 +11,8 @@ import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from helpers import ENVIRONMENT, ROOT, SMALL, command, pgcmpt, run, small_input, summary, wait_for
+import triples
+from helpers import ENVIRONMENT, ROOT, SMALL, Gate, command, pgcmpt, run, small_input, summary, wait_for
 
 CONFIGURATION = """\
 ClusterName=trial
@@ -37,11 +38,13 @@ NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=trial Nodes=ALL Default=YES State=UP
 """
 INPUT = (
-    SMALL.replace("emax = 1", "emax = 2")
-    .replace("[-2.0, 3.0]", "[1.5]")
+    SMALL.replace("emax = 1", 'emax = 2\nthree_body = "{three_body}"')
+    .replace("[-2.0, 3.0]", "[1.5]\npairing = 0")
+    .replace('"0+1", "2+1"', '"ground"')
     .replace("1e-7", '1e-3\noperator = "matrix-free"')
 )
-GOOD = ("He4", "He6", "He8")
+GOOD = ("He6", "He7", "He8")
+SWEEP = '\n[sweep]\nnuclei = ["He6..He8", "Ca48"]\nodd = true\nranks = 2\nthrottle = 1\n'
 
 
 def slurm(*arguments):
@@ -91,36 +94,50 @@ def drained():
 
 
 def sweep(folder):
-    path, out = (
-        small_input(folder, INPUT + '\n[sweep]\nnuclei = ["He4..He8", "He9"]\nranks = 2\nthrottle = 1\n'),
-        folder / "a sweep",
-    )
-    print(submitted := slurm(ROOT / "slurm" / "array.sh", path, out))
+    """From the checkout, in jobs that inherit no environment."""
+    text = INPUT.format(three_body=triples.saved(folder))
+    path, out = small_input(folder, text + SWEEP), folder / "a sweep"
+    print(submitted := slurm("env", "SBATCH_EXPORT=NONE", ROOT / "slurm" / "array.sh", path, out))
+    assert "of which 0 are to run" in slurm("env", "SQUEUE_STATES=CD", ROOT / "slurm" / "array.sh", path, out)
     job, log = submitted.split("Submitted job ")[1].split(":")[0], out / "tasks" / "He6" / "log.txt"
     wait_for(lambda: log.exists() and "step 1:" in log.read_text(), "the solve of He6")
-    slurm("scancel", "--batch", "--signal=USR1", f"{job}_1")  # what SLURM sends before the time limit
+    slurm("scancel", "--batch", "--signal=USR1", f"{job}_0")  # what SLURM sends before the time limit
     print(pgcmpt("status", out).stdout)
     wait_for(drained, "the queue")
     print(status := pgcmpt("status", out).stdout)
-    assert "3 done, 1 failed" in status and "odd Z or N" in status
+    assert "3 done, 1 failed" in status and "too many" in status
     assert "pgcmpt: stopped" in log.read_text() and summary(log.parent)["from_checkpoints"]
     assert "of which 1 are to run" in slurm(ROOT / "slurm" / "array.sh", path, out)
     wait_for(drained, "the queue")
     print(pgcmpt("collect", out).stdout)
     with (out / "table.csv").open() as file:
         rows = {(row["nucleus"], row["state"]): row for row in csv.DictReader(file)}
-    assert rows["He9", ""]["status"] == "missing"
+    assert [row["status"] for (name, _), row in rows.items() if name == "Ca48"] == ["missing"]
     for name in GOOD:
-        for state in run(small_input(folder, INPUT), folder / name, {"nucleus.name": name})["states"]:
+        for state in run(small_input(folder, text), folder / name, {"nucleus.name": name})["states"]:
             change = abs(float(rows[name, state["label"]]["e_total"]) - state["e_total"])
             print(f"{name} {state['label']}: the table and a direct run differ by {change:.1e} MeV")
             assert change < 1e-5 and summary(out / "tasks" / name)["timings"]["ranks"] == 2
 
 
+def time_limit(folder):
+    """SLURM's own notice comes in a step that never ends."""
+    gate, log, out = Gate(folder), folder / "limit.log", folder / "limit"
+    path = small_input(folder, SMALL + 'operator = "matrix-free"\n[run]\ncheckpoint_interval = 0\n')
+    options = f"--output={log}", "--time=2", "--signal=B:USR1@20"
+    print(slurm("env", f"PYTHONPATH={gate.env['PYTHONPATH']}", ROOT / "slurm" / "job.sh", path, out, *options))
+    wait_for(lambda: drained() or (log.exists() and "queued again" in log.read_text()), "the requeue")
+    assert "outlasted the notice" in log.read_text()
+    gate.open()
+    wait_for(drained, "the queue")
+    assert summary(out)["states"][0]["resumed_steps"] == 1
+    print("a step that outlasted the notice was cut off, and the job went on from its checkpoint")
+
+
 def other_scripts(folder):
     path = small_input(folder)
     ENVIRONMENT["PGCMPT_LAUNCHER"] = "srun --mpi=pmix"
-    print(slurm(ROOT / "slurm" / "job.sh", path, folder / "job", f"--output={folder}/job.log"))
+    print(slurm(ROOT / "slurm" / "job.sh", path, folder / "job", f"--output={folder}/job.log", "--nodes=1"))
     print(slurm(ROOT / "slurm" / "scaling.sh", path, folder / "scaling", 1, 2))
     wait_for(drained, "the queue")
     assert summary(folder / "job")["timings"]["ranks"] == 2
@@ -132,6 +149,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, cluster(Path(scratch)):
         try:
             sweep(Path(scratch))
+            time_limit(Path(scratch))
             other_scripts(Path(scratch))
         except BaseException:
             for log in [*Path(scratch).rglob("*.log"), *Path(scratch).rglob("log.txt")]:
