@@ -10,7 +10,7 @@ from ..projection.grids import Grid
 from ..pt2.kernels.tasks import Share, Task, regular_tasks
 from ..pt2.space.first_order import FirstOrderSpace
 from ..results.second_order import WorkRecord
-from .tasks import MOVE, amplitude_counts, operation_count, task_cost
+from .tasks import MOVE, amplitude_counts, operation_count, task_cost, task_work
 
 _FETCH = 4 * MOVE  # an amplitude of a vacuum that a group meets, in each product
 
@@ -69,13 +69,18 @@ def make_plan(
 
 
 def work_counts(space: FirstOrderSpace, plan: Plan) -> WorkRecord:
-    """Of one matrix-free product. A member fetches an amplitude with external nucleons about three times."""
-    counts, moved = np.array([amplitude_counts(space.shapes(q)) for q in range(len(space.vacua))]), 0.0
+    """Of one matrix-free product. A member fetches an amplitude with external nucleons about three times.
+
+    Where a task has strips, its group also adds up the entries of the closed terms, up and down a tree.
+    """
+    shapes, passes = [space.shapes(q) for q in range(len(space.vacua))], 2 * min(plan.group_size - 1, 2)
+    counts, moved = np.array(list(map(amplitude_counts, shapes))), 0.0
     for group in np.unique(plan.owner)[:: max(len(np.unique(plan.owner)) // 64, 1)]:
         tasks = [plan.tasks[i] for i in np.flatnonzero(plan.owner == group)]
         whole = np.isin(np.arange(len(counts)), list(space.whole_in({(t.bra, t.ket) for t in tasks})))
         sizes = (2 * counts[:, 0] + (3 / plan.group_size + whole) * counts[:, 1]) * np.take(space.counts, space.origin)
-        moved = max(moved, sizes[list({t.ket for t in tasks})].sum() + 2 * sizes[list({t.bra for t in tasks})].sum())
-    shapes = [space.shapes(q) for q in range(len(space.vacua))]
+        fetched = sizes[list({t.ket for t in tasks})].sum() + 2 * sizes[list({t.bra for t in tasks})].sum()
+        works = [(task, *task_work(shapes[task.bra], shapes[task.ket], task.planes)) for task in tasks if passes]
+        moved = max(moved, fetched + passes * sum(closed.of(t).moved for t, closed, strips in works if strips.moved))
     operations = sum(operation_count(shapes[task.bra], shapes[task.ket], task) for task in plan.tasks)
     return WorkRecord(tasks=len(plan.tasks), operations=float(operations), message_bytes=float(8 * moved))
