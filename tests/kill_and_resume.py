@@ -30,13 +30,16 @@ CASES = {
 }
 
 
+def family(pid):
+    """A process and all below it, since MPICH puts a proxy between the launcher and the ranks."""
+    children = []
+    with suppress(OSError):
+        children = [int(x) for path in Path(f"/proc/{pid}/task").glob("*/children") for x in path.read_text().split()]
+    return [*(member for child in children for member in family(child)), pid]
+
+
 def kill_job(job):
-    ranks = [
-        int(pid)
-        for children in Path(f"/proc/{job.pid}/task").glob("*/children")
-        for pid in children.read_text().split()
-    ]
-    for pid in (*ranks, job.pid):
+    for pid in family(job.pid):
         with suppress(ProcessLookupError):
             os.kill(pid, signal.SIGKILL)
     job.wait()
