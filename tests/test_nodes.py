@@ -2,7 +2,7 @@
 
 import h5py
 import pytest
-from helpers import ROOT, energies, one_message, pgcmpt, run, script, sets, small_input, summary
+from helpers import ROOT, SMALL, energies, one_message, pgcmpt, run, script, sets, small_input, summary
 from pytest import approx
 
 import pgcmpt_hpc
@@ -31,6 +31,8 @@ OTHER_LIBRARIES = """
     from pgcmpt_hpc.cli.main import main
     sys.exit(main())
 """
+# Without a spin-orbit term several determinants tie, and rounding chooses among them.
+INPUT = SMALL.replace("emax = 1", "emax = 1\nterms = [{strength = -40.0, range = 1.4, spin_orbit = true}]")
 ONE = {
     "vacua.starts": 1,
     "vacua.pairing": 0,
@@ -49,8 +51,9 @@ ONE = {
     ids=["truncated", "orthogonal"],
 )
 def test_ranks_that_round_differently(tmp_path, settings):
-    path, program = small_input(tmp_path), script(tmp_path, OTHER_LIBRARIES)
+    path, program = small_input(tmp_path, INPUT), script(tmp_path, OTHER_LIBRARIES)
     found = run(path, tmp_path / "out", ONE | settings, ranks=2, program=program)
+    assert not any("share the lowest energy" in text for text in found["warnings"])
     assert energies(found) == approx(energies(pgcmpt_hpc.run(path, settings=ONE | settings).details), abs=1e-6)
     assert pgcmpt_hpc.open_results(tmp_path / "out" / "results.h5").details == found
     assert bool(found["states"][0]["e2_lost"]) == ("pt2.energy_cut" in settings)
@@ -81,7 +84,7 @@ def test_long_paths(tmp_path, length):
     force = ROOT / "tests" / "stored" / "1" / "force.h5"
     assert pgcmpt("convert", force, folder / "v.h5", ranks=2).returncode == 0
     assert "orbits" in pgcmpt("inspect", folder / "v.h5").stdout
-    found = run(small_input(folder), folder / "out", ONE, ranks=2)
+    found = run(small_input(folder, INPUT), folder / "out", ONE, ranks=2)
     assert pgcmpt_hpc.open_results(folder / "out" / "results.h5").details == found
     if length == 200:
         one_message(pgcmpt("convert", force, tmp_path / f"{'v' * 235}.h5"), 2, "too long")
@@ -113,7 +116,7 @@ def test_a_copy_for_each_rank(tmp_path, fault, osc, cause):
         fault = "MPI.Win = Refusing"
     options = {"ranks": 2, "program": script(tmp_path, NO_WINDOWS.format(fault=fault)), "cwd": tmp_path}
     options["env"] = {"OMPI_MCA_osc": osc} if osc else {}
-    done = pgcmpt("run", small_input(tmp_path), "-o", "out", *sets(ONE), **options)
+    done = pgcmpt("run", small_input(tmp_path, INPUT), "-o", "out", *sets(ONE), **options)
     assert done.returncode == 0 and done.stdout.count(cause) == 1, done.stderr
     expected = energies(pgcmpt_hpc.run(tmp_path / "input.toml", settings=ONE).details)
     assert energies(summary(tmp_path / "out")) == approx(expected, abs=1e-7)
