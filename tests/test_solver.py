@@ -53,9 +53,8 @@ def test_the_boost_shortens_the_tail_of_a_paired_vacuum(monkeypatch):
 
 def test_a_tolerance_that_the_estimate_cannot_vouch_for_gets_a_warning():
     def warned(**pt2):
-        return any(
-            "off by 1 keV" in text for text in pgcmpt_hpc.run(model("Be8", 2, vacua=DETERMINANTS, pt2=pt2)).warnings
-        )
+        found = pgcmpt_hpc.run(model(vacua={"q20": [-2.0, 3.0]}, pt2=pt2))
+        return any("off by 1 keV" in text for text in found.warnings)
 
     assert warned(tolerance=4e-4, max_iterations=16, **FREE)
     assert not warned(tolerance=1e-2, **FREE) and not warned(tolerance=1e-6, operator="assembled")
