@@ -3,7 +3,7 @@
 import weakref
 from contextlib import closing
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, zip_longest
 
 import numpy as np
 import pytest
@@ -28,7 +28,7 @@ from pgcmpt_hpc.parallel.shares import deal, group_of
 from pgcmpt_hpc.parallel.team import Team
 from pgcmpt_hpc.projection.grids import Grid, Symmetries
 from pgcmpt_hpc.pt2.kernels import assembled, strips
-from pgcmpt_hpc.pt2.kernels.assembled import Assembled
+from pgcmpt_hpc.pt2.kernels.assembled import Assembled, _own_blocks
 from pgcmpt_hpc.pt2.kernels.matrix_free import MatrixFree
 from pgcmpt_hpc.pt2.kernels.projected import FockBasis, ProjectedSpace
 from pgcmpt_hpc.pt2.space.first_order import Amplitudes, FirstOrderSpace
@@ -212,3 +212,10 @@ def test_every_rank_has_one_place(ranks, size):
     for group in {place[0] for place in places}:
         members = [place[1:] for place in places if place[0] == group]
         assert members == [(k, len(members)) for k in range(len(members))]
+
+
+def test_ranks_assemble_their_large_blocks_at_the_same_time():
+    counts = [200, 200, 30]
+    sizes = [[len(rows) * counts[ket] for _, ket, rows in _own_blocks(counts, rank, 2)] for rank in (0, 1)]
+    assert sum(map(sum, sizes)) == 3 * 200**2 + 2 * 200 * 30 + 30**2
+    assert sum(max(turn) for turn in zip_longest(*sizes, fillvalue=0)) < 0.6 * sum(map(sum, sizes))

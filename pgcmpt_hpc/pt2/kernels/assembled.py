@@ -15,7 +15,10 @@ _Piece = tuple[int, int, Array]  # a first row, a first column, and entries [mat
 
 
 def _own_blocks(counts: list[int], rank: int, ranks: int) -> list[tuple[int, int, Array]]:
-    """(bra, ket, rows) with bra <= ket. Their rows are laid end to end, and each rank gets as many entries."""
+    """(bra, ket, rows) with bra <= ket. Their rows are laid end to end, and each rank gets as many entries.
+
+    The largest come first, since the ranks wait for each other after every block.
+    """
     pairs = [(p, q) for p, q in combinations_with_replacement(range(len(counts)), 2) if counts[q]]
     total, start, found = sum(counts[p] * counts[q] for p, q in pairs), 0, []
     for p, q in pairs:
@@ -23,7 +26,7 @@ def _own_blocks(counts: list[int], rank: int, ranks: int) -> list[tuple[int, int
         start += counts[p] * counts[q]
         if len(rows):
             found += [(p, q, part) for part in np.array_split(rows, min(len(rows), len(rows) * counts[q] // BLOCK + 1))]
-    return found
+    return sorted(found, key=lambda item: -len(item[2]) * counts[item[1]])
 
 
 class Assembled:
