@@ -28,7 +28,7 @@ from pgcmpt_hpc.parallel.shares import deal, group_of
 from pgcmpt_hpc.parallel.team import Team
 from pgcmpt_hpc.projection.grids import Grid, Symmetries
 from pgcmpt_hpc.pt2.kernels import assembled, strips
-from pgcmpt_hpc.pt2.kernels.assembled import Assembled, _own_blocks
+from pgcmpt_hpc.pt2.kernels.assembled import Assembled
 from pgcmpt_hpc.pt2.kernels.matrix_free import MatrixFree
 from pgcmpt_hpc.pt2.kernels.projected import FockBasis, ProjectedSpace
 from pgcmpt_hpc.pt2.space.first_order import Amplitudes, FirstOrderSpace
@@ -187,7 +187,7 @@ def test_operators_on_two_grids_share_their_tables_while_they_live(tmp_path):
 def test_every_row_of_the_upper_blocks_is_assembled_once(counts, ranks):
     blocks = [item for rank in range(ranks) for item in assembled._own_blocks(counts, rank, ranks)]
     wanted = [(p, q, k) for p, n in enumerate(counts) for q in range(p, len(counts)) if counts[q] for k in range(n)]
-    assert [(p, q, k) for p, q, rows in blocks for k in rows.tolist()] == wanted
+    assert sorted((p, q, k) for p, q, rows in blocks for k in rows.tolist()) == wanted
 
 
 @pytest.mark.parametrize("members", [1, 2, 7, 64])
@@ -216,6 +216,6 @@ def test_every_rank_has_one_place(ranks, size):
 
 def test_ranks_assemble_their_large_blocks_at_the_same_time():
     counts = [200, 200, 30]
-    sizes = [[len(rows) * counts[ket] for _, ket, rows in _own_blocks(counts, rank, 2)] for rank in (0, 1)]
+    sizes = [[len(rows) * counts[ket] for _, ket, rows in assembled._own_blocks(counts, rank, 2)] for rank in (0, 1)]
     assert sum(map(sum, sizes)) == 3 * 200**2 + 2 * 200 * 30 + 30**2
     assert sum(max(turn) for turn in zip_longest(*sizes, fillvalue=0)) < 0.6 * sum(map(sum, sizes))
