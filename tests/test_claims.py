@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from helpers import ENVIRONMENT, model
 
 import pgcmpt_hpc
 from pgcmpt_hpc import InputError, PgcmptError
+from pgcmpt_hpc.common.processes import status
 
 TABLES = model("He4", vacua={"starts": 1}, pt2={"enabled": False})
 # A job that holds its folder until its input closes. Its locks reach no other process.
@@ -108,3 +110,10 @@ def test_the_lock_of_an_earlier_release_counts(tmp_path, claim):
         assert claim.is_claimed(tmp_path)
         with pytest.raises(InputError, match="another job"):
             claim.Claim(tmp_path)
+
+
+def test_status_of_a_process_with_brackets_in_its_name(tmp_path):
+    (link := tmp_path / "a) Z (b").symlink_to(shutil.which("cat"))
+    with subprocess.Popen(["cat"], executable=link, stdin=subprocess.PIPE) as child:
+        found = status(child.pid)
+    assert (found.name, found.parent) == (link.name, os.getpid()) and found.state != "Z"

@@ -6,9 +6,9 @@ import stat
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 from typing import TextIO
 
+from .processes import status
 from .progress import Progress
 
 _LOG_INTERVAL = 10.0  # seconds between the step lines of a log
@@ -20,19 +20,18 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-def _writes_to_terminal(process: Path) -> bool:
-    return os.path.realpath(process / "fd" / "1").startswith(("/dev/pts/", "/dev/tty"))
+def _writes_to_terminal(pid: int) -> bool:
+    return os.path.realpath(f"/proc/{pid}/fd/1").startswith(("/dev/pts/", "/dev/tty"))
 
 
 def _is_watched(stream: TextIO) -> bool:
     """What counts is where the launcher writes: Open MPI gives every rank a terminal, and MPICH a pipe to a proxy."""
-    parent = Path(f"/proc/{os.getppid()}")
     if stream.isatty():
-        return "OMPI_COMM_WORLD_SIZE" not in os.environ or _writes_to_terminal(parent)
+        return "OMPI_COMM_WORLD_SIZE" not in os.environ or _writes_to_terminal(os.getppid())
     with suppress(OSError):
-        name, _, fields = (parent / "stat").read_text().rpartition(")")
-        if name.endswith("(hydra_pmi_proxy") and stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode):
-            return _writes_to_terminal(parent.with_name(fields.split()[1]))
+        above = status(os.getppid())
+        if above.name == "hydra_pmi_proxy" and stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode):
+            return _writes_to_terminal(above.parent)
     return False
 
 

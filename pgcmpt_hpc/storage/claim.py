@@ -17,6 +17,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
+from ..common.processes import status
 from ..errors import InputError, PgcmptError
 from .files import make_folder, writing
 
@@ -63,7 +64,7 @@ def _is_gone(holder: dict[str, Any]) -> bool:
         return False
     try:
         os.kill(holder["pid"], 0)
-        return Path(f"/proc/{holder['pid']}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
+        return status(holder["pid"]).state == "Z"
     except (OSError, OverflowError) as error:
         return isinstance(error, ProcessLookupError)
 
