@@ -80,7 +80,9 @@ def work_counts(space: FirstOrderSpace, plan: Plan) -> WorkRecord:
         whole = np.isin(np.arange(len(counts)), list(space.whole_in({(t.bra, t.ket) for t in tasks})))
         sizes = (2 * counts[:, 0] + (3 / plan.group_size + whole) * counts[:, 1]) * np.take(space.counts, space.origin)
         fetched = sizes[list({t.ket for t in tasks})].sum() + 2 * sizes[list({t.bra for t in tasks})].sum()
-        works = [(task, *task_work(shapes[task.bra], shapes[task.ket], task.planes)) for task in tasks if passes]
-        moved = max(moved, fetched + passes * sum(closed.of(t).moved for t, closed, strips in works if strips.moved))
+        if passes:
+            works = [(task, *task_work(shapes[task.bra], shapes[task.ket], task.planes)) for task in tasks]
+            fetched += passes * sum(closed.of(task).moved for task, closed, strips in works if strips.moved)
+        moved = max(moved, fetched)
     operations = sum(operation_count(shapes[task.bra], shapes[task.ket], task) for task in plan.tasks)
     return WorkRecord(tasks=len(plan.tasks), operations=float(operations), message_bytes=float(8 * moved))
