@@ -13,6 +13,9 @@ ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), *filter(No
 ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "1"  # tests run side by side, so a rank that waits must not spin
 LAST_RANK = tuple(os.environ.get("PGCMPT_LAST_RANK", "").split())  # its own settings, such as another BLAS
 
+# Without it, turning the spins of a species gives a vacuum of equal energy, and rounding chooses among them.
+SPIN_ORBIT = [{"strength": -40.0, "range": 1.4, "spin_orbit": True}]
+
 SMALL = """\
 [nucleus]
 name = "Be8"

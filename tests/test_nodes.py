@@ -2,10 +2,11 @@
 
 import h5py
 import pytest
-from helpers import ROOT, SMALL, energies, one_message, pgcmpt, run, script, sets, small_input, summary
+from helpers import ROOT, SMALL, SPIN_ORBIT, energies, one_message, pgcmpt, run, script, sets, small_input, summary
 from pytest import approx
 
 import pgcmpt_hpc
+from pgcmpt_hpc.config.document import toml_value
 from pgcmpt_hpc.parallel import stack
 
 # Like another LAPACK on every rank but the first: other last bits, other signs, another basis in a degenerate space.
@@ -31,8 +32,7 @@ OTHER_LIBRARIES = """
     from pgcmpt_hpc.cli.main import main
     sys.exit(main())
 """
-# Without a spin-orbit term several determinants tie, and rounding chooses among them.
-INPUT = SMALL.replace("emax = 1", "emax = 1\nterms = [{strength = -40.0, range = 1.4, spin_orbit = true}]")
+INPUT = SMALL.replace("emax = 1", f"emax = 1\nterms = {toml_value(SPIN_ORBIT)}")
 ONE = {
     "vacua.starts": 1,
     "vacua.pairing": 0,

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 import writers
-from helpers import energies, model, pgcmpt, report_of, sets, summary, tiny_run
+from helpers import SPIN_ORBIT, energies, model, pgcmpt, report_of, sets, summary, tiny_run
 from pytest import approx
 
 from pgcmpt_hpc import InputError, open_results, run
@@ -84,11 +84,9 @@ def test_the_axial_limit():
 
 
 def test_six_orientations():
-    """Without a spin-orbit force, turning the spins of a species gives a vacuum of equal energy and another F."""
-
     def levels(gamma, pt2):
-        states, terms = ["0+1", "2+1", "2+2", "3+1"], [{"strength": -40.0, "range": 1.4, "spin_orbit": True}]
-        found = in_p_shell("Be10", states[: 2 if pt2 else 4], pt2, terms, beta2=0.3, gamma=gamma)
+        states = ["0+1", "2+1", "2+2", "3+1"]
+        found = in_p_shell("Be10", states[: 2 if pt2 else 4], pt2, SPIN_ORBIT, beta2=0.3, gamma=gamma)
         assert (found.vacua[0].beta2, (found.vacua[0].gamma - gamma + 1) % 360) == approx((0.3, 1), abs=1e-4)
         return [found.vacua[0].energy] + [s.e_total or s.e_pgcm for s in found.states] + [found.transitions[0].b / 100]
 
