@@ -40,6 +40,11 @@ def least_time(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def arguments(path: Path, folder: Path, settings: dict[str, Any]) -> list[str]:
+    flags = [f"--set={key}={json.dumps(value)}" for key, value in settings.items()]
+    return ["run", str(path), f"--output={folder}", *flags]
+
+
 class Bench:
     def __init__(self, options: argparse.Namespace, scratch: Path) -> None:
         self.options, self.scratch = options, scratch
@@ -67,9 +72,8 @@ class Bench:
 
     def run_file(self, path: Path, ranks: int, settings: dict[str, Any] | None = None) -> dict[str, Any]:
         folder = Path(tempfile.mkdtemp(dir=self.scratch))
-        flags = [f"--set={key}={json.dumps(value)}" for key, value in (settings or {}).items()]
         start = time.perf_counter()
-        if run_here(["run", str(path), f"--output={folder}", *flags], ranks, folder / "log").status not in (0, 3):
+        if run_here(arguments(path, folder, settings or {}), ranks, folder / "log").status not in (0, 3):
             raise RuntimeError((folder / "log").read_text())
         return dict(json.loads((folder / "results.json").read_text()), wall=time.perf_counter() - start, folder=folder)
 

@@ -1,29 +1,45 @@
 """Time and memory against the number of ranks."""
 
+import subprocess
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from measures.bench import ONE_STATE, Bench, Row
+from measures.bench import ONE_STATE, Bench, Row, arguments
 from pgcmpt_hpc.basis.orbits import Space
+from pgcmpt_hpc.batch.ranks import ENVIRONMENT, PGCMPT
 from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.costs.forecast import Forecast
 from pgcmpt_hpc.costs.model import assumed_model
 
 
+def _beside_a_copy(bench: Bench, case: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """On one rank, while the other core does the same. Cores may share their caches, memory and vector units."""
+    with tempfile.TemporaryDirectory(dir=bench.scratch) as folder:
+        call = [*PGCMPT, *arguments(bench.input(case), Path(folder), settings)]
+        with subprocess.Popen(call, env=ENVIRONMENT, stdout=subprocess.DEVNULL):
+            return bench.run(case, 1, settings)
+
+
 def ranks(bench: Bench) -> Iterator[Row]:
-    def speedup(what: str, case: str, stage: str | None, settings: dict[str, Any]) -> Row:
-        runs = [[bench.run(case, ranks, settings) for ranks in (1, 2)] for _ in range(2)]  # the better of two counts
-        times = [[run["timings"]["stages"][stage]["seconds"] if stage else run["wall"] for run in two] for two in runs]
-        one, two = np.min(times, axis=0)
-        return f"Two ranks against one: {what}, {one:.1f} s", one / two, "times"
+    def speedup(what: str, case: str, stage: str | None, settings: dict[str, Any]) -> Iterator[Row]:
+        runs = [  # the better of two counts
+            [bench.run(case, 1, settings), bench.run(case, 2, settings), _beside_a_copy(bench, case, settings)]
+            for _ in range(2)
+        ]
+        times = [[run["timings"]["stages"][stage]["seconds"] if stage else run["wall"] for run in row] for row in runs]
+        one, two, crowded = np.min(times, axis=0)
+        yield f"Two ranks against one: {what}, {one:.1f} s", one / two, "times"
+        yield "  two separate jobs against one, which is what the machine allows", 2 * one / crowded, "times"
 
     ten = {"vacua.q20": [-12.0, -8.0, -4.0, 2.0, 6.0, 14.0, 20.0], "vacua.starts": 1}
-    yield speedup("PGCM kernels, 10 vacua", "ne20_emax4_pgcm", "PGCM kernels", ten)
-    yield speedup("the whole of ne20_emax3", "ne20_emax3", None, {})
+    yield from speedup("PGCM kernels, 10 vacua", "ne20_emax4_pgcm", "PGCM kernels", ten)
+    yield from speedup("the whole of ne20_emax3", "ne20_emax3", None, {})
     if bench.real:
-        yield speedup("20 steps of the solve of ne20_emax8", "ne20_emax8", "PT2 solve", {"pt2.max_iterations": 20})
+        yield from speedup("20 steps of the solve of ne20_emax8", "ne20_emax8", "PT2 solve", {"pt2.max_iterations": 20})
 
 
 def memory(bench: Bench) -> Iterator[Row]:
