@@ -7,7 +7,7 @@ from helpers import SMALL, model, one_message, pgcmpt, run, sets, small_input
 
 import pgcmpt_hpc
 from pgcmpt_hpc import InputError
-from pgcmpt_hpc.common.nucleus import Nucleus
+from pgcmpt_hpc.common.nucleus import Label, Nucleus
 from pgcmpt_hpc.config.document import parse_settings, toml_text
 from pgcmpt_hpc.config.validate import load, resolved
 
@@ -15,6 +15,12 @@ from pgcmpt_hpc.config.validate import load, resolved
 @pytest.mark.parametrize("name", ["20Ne", "Ne20", "ne-20", "NE20", " 20-ne "])
 def test_names_of_one_nucleus(name):
     assert Nucleus.parse(name) == Nucleus(10, 10)
+
+
+@pytest.mark.parametrize("form", ["{j}{p}{k}", "{j}_{k}{p}", "{j}{p}_{k}", "{j}_{k}^{p}", "{j}^{p}_{k}"])
+def test_names_of_one_state(form):
+    assert Label.parse(form.format(j=2, p="+", k=1)) == Label(2, 1, 1)
+    assert Label.parse(form.format(j="11/2", p="-", k=12)) == Label(5.5, -1, 12)
 
 
 @pytest.mark.parametrize(
@@ -38,6 +44,8 @@ def test_names_of_one_nucleus(name):
         ("hw = 16.0", "hw = ", "not valid TOML.*line 7"),
         ('"2+1"', '"3+1"', r"cannot make 3\+1"),
         ('"2+1"', '"two"', "not a state"),
+        ('"2+1"', '"2_0+"', "not a state"),
+        ('"2+1"', '"2+_1-"', "not a state"),
         ("starts = 2", "q30 = [1.0, 2.0, 3.0]", "differ in length"),
         ("starts = 2", f"grid = true\nq30 = {list(range(600))}", "limit of 1000"),
         ("[pt2]", "[projection]\nbeta_points = 100000\n[pt2]", "limits"),

@@ -100,9 +100,10 @@ class Label:
     def parse(cls, text: str) -> "Label":
         if text.strip().lower() == "ground":
             return LOWEST
-        match = re.fullmatch(r"([0-9]{1,4})((?<=[13579])/2)?([+-])_?([1-9][0-9]{0,3})?", text.strip())
+        plain = re.sub(r"_([0-9]+)\^?([+-])$", r"\2\1", text.strip())  # 2_1+ is 2+1
+        match = re.fullmatch(r"([0-9]{1,4})((?<=[13579])/2)?\^?([+-])_?([1-9][0-9]{0,3})?", plain)
         if not match:
-            raise ValueError(f"{text!r} is not a state; write J, parity and an index from 1, like 2+1 or 3/2-1")
+            raise ValueError(f"{text!r} is not a state; write J, parity and an index from 1, like 2+1, 2_1+ or 3/2-1")
         return cls(spin_of(int(match[1]) * (1 if match[2] else 2)), 1 if match[3] == "+" else -1, int(match[4] or 1))
 
     @property
