@@ -49,6 +49,13 @@ def test_bad_sweeps(tmp_path, old, new, cause):
         expand(small_input(tmp_path, SWEEP.replace(old, new)), {})
 
 
+@pytest.mark.parametrize("key", ['"interaction.hw"', "interaction.hw"])
+def test_a_sweep_over_a_range(tmp_path, key):
+    typed = expand(small_input(tmp_path, SWEEP), {})
+    text = SWEEP.replace('"interaction.hw" = [14.0, 16.0]', key + " = {from = 14.0, to = 16, step = 2}")
+    assert expand(small_input(tmp_path, text), {}) == typed
+
+
 def test_a_local_sweep(tmp_path):
     path, out = small_input(tmp_path, SWEEP), tmp_path / "sweep"
     assert pgcmpt("sweep", path, "-o", out).returncode == 1

@@ -1,9 +1,12 @@
 """Bad input, and the small commands."""
 
 import json
+from decimal import Decimal
 
 import pytest
 from helpers import SMALL, model, one_message, pgcmpt, run, sets, small_input
+from hypothesis import given
+from hypothesis import strategies as st
 
 import pgcmpt_hpc
 from pgcmpt_hpc import InputError
@@ -36,6 +39,12 @@ def test_names_of_one_state(form):
         ("starts = 2", "q22 = 1\ngamma = 20", "either q22 or gamma"),
         ("[pt2]", "[projection]\nazimuth_points = 7\n[pt2]", "must be even"),
         ("[pt2]", "[observables]\ng_factors = [1, 0]\n[pt2]", "give four"),
+        ("[-2.0, 3.0]", "{from = 1, to = 2}", "line 10: vacua.q20: a range is written like"),
+        ("[-2.0, 3.0]", "{from = 1, to = 2, step = 0}", "does not lead from 1 to 2"),
+        ("[-2.0, 3.0]", "{from = 2, to = 1, step = 1}", "does not lead from 2 to 1"),
+        ("[-2.0, 3.0]", "{from = 1, to = inf, step = 1}", "`to` of a range must be a finite number"),
+        ("[-2.0, 3.0]", "{from = 0, to = 1, step = 1e-300}", "limit of 1000"),
+        ("hw = 16.0", "hw = {from = 12, to = 16, step = 2}", "must be a number"),
         ("Be8", "Xx8", "no chemical element"),
         ("emax = 1", "emax = 1.5", "line 6: .*integer"),
         ("emax = 1", "emax = 99", "limits"),
@@ -54,6 +63,14 @@ def test_names_of_one_state(form):
 def test_bad_keys(tmp_path, old, new, cause):
     with pytest.raises(InputError, match=f"input.toml.*{cause}"):
         load(small_input(tmp_path, SMALL.replace(old, new)))
+
+
+@given(st.integers(-300, 300), st.integers(-50, 50).filter(bool), st.integers(0, 12), st.booleans())
+def test_a_range_is_its_list_as_typed(first, step, steps, short):
+    typed = [float(Decimal(first + k * step) / 100) for k in range(steps + 1)]
+    span = {"from": typed[0], "to": typed[-1] + short * step / 200, "step": step / 100}
+    assert load(model(vacua={"q20": span})).vacua.q20 == tuple(typed)
+    assert load(model(vacua={"q20": [-9, span]})).vacua.q20 == (-9, *typed)
 
 
 def test_settings_and_the_resolved_input(tmp_path):

@@ -13,8 +13,9 @@ from ..common import limits
 from ..common.arrays import fingerprint
 from ..common.nucleus import LOWEST, Label, Nucleus
 from ..config.document import Document, read_document, toml_text, toml_value, with_settings
+from ..config.ranges import WORDS
 from ..config.schema import PATH_KEYS, SECTIONS, Origin, key
-from ..config.validate import refuse, section, suggestion
+from ..config.validate import in_range, refuse, section, suggestion
 
 _KNOWN = [f"{name}.{field.name}" for name, kind in SECTIONS.items() for field in dataclasses.fields(kind)]
 
@@ -79,22 +80,28 @@ def _listed(value: object) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
+def _by_key(origin: Origin, place: str, table: Any) -> dict[str, Any]:
+    """The values of a table whose keys are those of an input, as "section.key" or in a table of their section."""
+    if not isinstance(table, Mapping):
+        refuse(origin, place, 'must be a table with keys such as "interaction.hw"')
+    found: dict[str, Any] = {}
+    for name, value in table.items():
+        nested = isinstance(value, Mapping) and name not in _KNOWN and not value.keys() & set(WORDS)
+        found |= {f"{name}.{inner}": item for inner, item in value.items()} if nested else {name: value}
+    for dotted in (dotted for dotted in found if dotted not in _KNOWN):
+        homes = [known for known in _KNOWN if known.endswith(f".{dotted}")]
+        hint = f"did you mean {homes[0]}?" if homes else suggestion(dotted, _KNOWN)
+        refuse(origin, f"{place}.{dotted}", f"unknown key; {hint}")
+    return found
+
+
 def _axes(origin: Origin, vary: Any) -> dict[str, list[Any]]:
-    if not isinstance(vary, Mapping):
-        refuse(origin, "sweep.vary", "must be a table of keys and lists")
-    axes: dict[str, Any] = {}
-    for name, values in vary.items():
-        axes |= {f"{name}.{inner}": v for inner, v in values.items()} if isinstance(values, Mapping) else {name: values}
+    axes = _by_key(origin, "sweep.vary", vary)
     for dotted, values in axes.items():
-        if dotted not in _KNOWN:
-            homes = [known for known in _KNOWN if known.endswith(f".{dotted}")]
-            refuse(
-                origin,
-                f"sweep.vary.{dotted}",
-                f"unknown key; {f'did you mean {homes[0]}?' if homes else suggestion(dotted, _KNOWN)}",
-            )
-        if not isinstance(values, list) or not values:
-            refuse(origin, f"sweep.vary.{dotted}", "must be a list of values")
+        if isinstance(values, Mapping):
+            axes[dotted] = in_range(origin, f"sweep.vary.{dotted}", values, limits.SWEEP_TASKS)
+        elif not isinstance(values, list) or not values:
+            refuse(origin, f"sweep.vary.{dotted}", "must be a list of values, or a range")
     return axes
 
 

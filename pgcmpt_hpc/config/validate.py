@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from ..common import limits
 from ..common.nucleus import GROUND_STATE, LOWEST, SPECIES, Label, Level, Nucleus, halved
 from ..errors import InputError
+from . import ranges
 from .document import read_document, with_settings
 from .schema import SECTIONS, Config, InteractionKeys, NucleusKeys, Origin, VacuaKeys
 
@@ -45,6 +46,24 @@ def _scalar(origin: Origin, folder: Path, dotted: str, value: Any, rule: Mapping
     return value.lower() if choices else kind(value)
 
 
+def in_range(origin: Origin, dotted: str, given: Mapping[str, Any], most: int) -> list[float]:
+    try:
+        return ranges.values_of(given, most)
+    except ValueError as error:
+        refuse(origin, dotted, str(error))
+
+
+def _items(origin: Origin, dotted: str, value: Any, rule: Mapping[str, Any]) -> list[Any]:
+    """Of a key that takes a list. Among numbers, a range may stand for the list or for a part of it."""
+    items: list[Any] = []
+    for item in value if isinstance(value, Iterable) and not isinstance(value, (str, Mapping)) else [value]:
+        is_range = isinstance(item, Mapping) and rule["kind"] in (int, float) and len(items) <= rule["many"]
+        items += in_range(origin, dotted, item, rule["many"]) if is_range else [item]
+    if len(items) > rule["many"]:
+        refuse(origin, dotted, f"{len(items)} values are past the limit of {rule['many']}")
+    return items
+
+
 def section(origin: Origin, folder: Path, name: str, table: Any, kind: type) -> Any:
     if not isinstance(table, Mapping):
         refuse(origin, name, "must be a table of keys")
@@ -64,9 +83,7 @@ def section(origin: Origin, folder: Path, name: str, table: Any, kind: type) -> 
         if not rule["many"]:
             values[word] = _scalar(origin, folder, dotted, value, rule)
             continue
-        items = list(value) if isinstance(value, Iterable) and not isinstance(value, (str, Mapping)) else [value]
-        if len(items) > rule["many"]:
-            refuse(origin, dotted, f"{len(items)} values are past the limit of {rule['many']}")
+        items = _items(origin, dotted, value, rule)
         values[word] = tuple(_scalar(origin, folder, dotted, item, rule) for item in items)
     return kind(**values)
 
