@@ -13,6 +13,7 @@ from pgcmpt_hpc import InputError
 from pgcmpt_hpc.batch import launch
 from pgcmpt_hpc.batch.expand import chain, expand
 from pgcmpt_hpc.batch.tables import write_csv
+from pgcmpt_hpc.config.validate import load
 
 SWEEP = (
     SMALL.replace("[-2.0, 3.0]", "[1.0]")
@@ -54,6 +55,21 @@ def test_a_sweep_over_a_range(tmp_path, key):
     typed = expand(small_input(tmp_path, SWEEP), {})
     text = SWEEP.replace('"interaction.hw" = [14.0, 16.0]', key + " = {from = 14.0, to = 16, step = 2}")
     assert expand(small_input(tmp_path, text), {}) == typed
+
+
+def test_keys_of_one_nucleus(tmp_path):
+    tasks = expand(small_input(tmp_path, SWEEP + '[sweep.for.6He]\nstates.list = ["0+2"]\n"vacua.q20" = 2\n'), {})[1]
+    inputs = [load(small_input(tmp_path, task.text)) for task in tasks]
+    found = {(config.nucleus.name, config.states.list, config.vacua.q20) for config in inputs}
+    assert found == {("He6", ("0+2",), (2,)), *((name, ("0+1", "2+1"), (1,)) for name in ("He4", "Ca40"))}
+    for text, cause in (
+        ("[sweep.for.He8]", "He8 is not among"),
+        ("[sweep.for.He6]\n[sweep.for.6He]", "has a table already"),
+        ("[sweep.for.He6]\nq20 = 1", "did you mean vacua.q20"),
+        ("[sweep.for.He6]\ninteraction.hw = 1", "the sweep varies"),
+    ):
+        with pytest.raises(InputError, match=f"input.toml, line 2.*{cause}"):
+            expand(small_input(tmp_path, SWEEP + text), {})
 
 
 def test_a_local_sweep(tmp_path):

@@ -40,7 +40,7 @@ def test_input_reference():
     kinds = SECTIONS | {"interaction.terms": TermKeys, "sweep": SweepKeys}
     fields = {f"{name}.{field.name}": field for name, kind in kinds.items() for field in dataclasses.fields(kind)}
     rows = dict(re.findall(r"^\| `([a-z2]+\.[\w.]+)` \|([^|]*)\|", page("input"), re.MULTILINE))
-    assert rows.keys() == fields.keys() | {"sweep.vary"}
+    assert rows.keys() == fields.keys() | {"sweep.vary", "sweep.for"}
     for name, field in fields.items():
         if field.default not in (None, ()):
             written = parse_value(rows[name].strip("` "))

@@ -105,6 +105,25 @@ def _axes(origin: Origin, vary: Any) -> dict[str, list[Any]]:
     return axes
 
 
+def _own_keys(origin: Origin, tables: Any, axes: dict[str, list[Any]]) -> dict[str, dict[str, Any]]:
+    """From [sweep.for.Ne20] and its like: the settings that one nucleus has to itself."""
+    if not isinstance(tables, Mapping):
+        refuse(origin, "sweep.for", "must hold a table for each nucleus, such as [sweep.for.Ne20]")
+    found: dict[str, dict[str, Any]] = {}
+    for word, table in tables.items():
+        place = f"sweep.for.{word}"
+        try:
+            name = Nucleus.parse(word).name
+        except ValueError as error:
+            refuse(origin, place, str(error))
+        if name in found or name not in axes.get("nucleus.name", ()):
+            refuse(origin, place, f"{name} {'has a table already' if name in found else 'is not among sweep.nuclei'}")
+        found[name] = _by_key(origin, place, table)
+        for dotted in (dotted for dotted in found[name] if dotted in axes or dotted.startswith("nucleus.")):
+            refuse(origin, f"{place}.{dotted}", "the sweep varies this key")
+    return found
+
+
 def _anchored(document: Document, folder: Path) -> Document:
     """With absolute paths, since a task's input lies in another folder."""
 
@@ -140,7 +159,7 @@ def expand(path: Path, settings: Mapping[str, Any]) -> tuple[SweepKeys, list[Tas
     table = document.pop("sweep", None)
     if not isinstance(table, dict):
         refuse(origin, "sweep", "a sweep file needs a [sweep] section")
-    axes = _axes(origin, table.pop("vary", {}))
+    axes, special = _axes(origin, table.pop("vary", {})), table.pop("for", {})
     keys: SweepKeys = section(origin, path.parent, "sweep", table, SweepKeys)
     for name, content in document.items():
         if name not in SECTIONS:
@@ -155,10 +174,10 @@ def expand(path: Path, settings: Mapping[str, Any]) -> tuple[SweepKeys, list[Tas
             refuse(origin, "sweep.nuclei", str(error))
     if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_TASKS:
         refuse(origin, "sweep", f"{count} tasks are past the limit of {limits.SWEEP_TASKS}")
-    tasks = {}
+    tasks, special = {}, _own_keys(origin, special, axes)
     for row in product(*axes.values()):
         values = dict(zip(axes, row, strict=True))
-        own = with_settings(document, origin, values)[0]
+        own = with_settings(document, origin, values | special.get(str(values.get("nucleus.name")), {}))[0]
         own = _fitted(own, Nucleus.parse(values["nucleus.name"])) if keys.odd and keys.nuclei else own
         text = toml_text(_anchored(own, path.parent))
         plain = {
