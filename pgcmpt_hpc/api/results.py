@@ -54,6 +54,7 @@ class StateResult:
     e2_lost: float | None = None
     magnetic_moment: float | None = None
     k_content: dict[str, float] | None = None
+    radius_charge: float | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Transition:
     multipole: str
     b: float
     unit: str
+    b_wu: float | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def from_summary(summary: Summary, stored: dict[str, Any] | None = None) -> Resu
         summary.nucleus.name,
         tuple(_view(VacuumResult, item) for item in details["vacua"]),
         tuple(_view(StateResult, item) for item in details["states"]),
-        tuple(Transition(t.initial, t.final, t.multipole, t.b, t.unit) for t in summary.transitions),
+        tuple(Transition(t.initial, t.final, t.multipole, t.b, t.unit, t.b_wu) for t in summary.transitions),
         summary.warnings,
         summary.converged,
         details,

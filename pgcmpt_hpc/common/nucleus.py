@@ -9,6 +9,7 @@ Ir Pt Au Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr 
 Lv Ts Og"""
 ELEMENTS = _SYMBOLS.split()
 SPECIES = ("protons", "neutrons")
+G_FACTORS = (1.0, 0.0, 5.5856947, -3.8260855)  # of free nucleons: orbital p and n, then spin p and n
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from ..common.nucleus import SPECIES, Label, halved
 from ..interaction.model import Hamiltonian
 from ..meanfield.symmetry import Symmetry, common_period
 from ..results.states import Expectations, TransitionRecord
+from .conventions import charge_radius, weisskopf_unit
 from .kernels import TENSORS
 from .matrices import ProjectedVacua
 
-G_FACTORS = (1.0, 0.0, 5.5856947, -3.8260855)  # of free nucleons: orbital p and n, then spin p and n
 _MULTIPOLES = {"E2": (2, 1), "E3": (3, -1), "E1": (1, -1), "M1": (1, 1)}  # rank and parity
 
 
@@ -121,16 +121,18 @@ class Observables:
         """The radii are sqrt(<sum r^2> / count) of point nucleons, and the number variance is <N^2> - <N>^2."""
         h = self.hamiltonian
         number, squared = self.between("number", state, state), self.between("number_squared", state, state)
-        r2 = self.r_squared(state, state)
+        r2, occupations = self.r_squared(state, state), self.occupations(state)
+        point = float(np.sqrt(r2[0] / h.numbers[0])) if h.no_core and h.numbers[0] else None
         return Expectations(
             q_spectroscopic=float(np.sqrt(16 * np.pi / 5) * self._moment("E2", state)) if self.good_spin else None,
             magnetic_moment=float(np.sqrt(4 * np.pi / 3) * self._moment("M1", state)) if self.good_spin else None,
             k_content=self.k_content(state) if self.good_spin else None,
-            radius_proton=float(np.sqrt(r2[0] / h.numbers[0])) if h.no_core and h.numbers[0] else None,
+            radius_proton=point,
+            radius_charge=None if point is None else charge_radius(point, h.nucleus, h.spaces, occupations),
             radius_matter=float(np.sqrt(r2.sum() / h.nucleus.mass)) if h.no_core else None,
             r2_active=tuple(r2.tolist()),
             e_cm=self.centre_of_mass_energy(state),
-            occupations=self.occupations(state),
+            occupations=occupations,
             protons=float(number[0]),
             neutrons=float(number[1]),
             number_variance=tuple((squared - number**2).tolist()),
@@ -155,7 +157,7 @@ class Observables:
             for name, (rank, parity) in _MULTIPOLES.items():
                 if abs(ji - jf) <= rank <= ji + jf and initial.label.parity * final.label.parity == parity:
                     strength = self._reduced(name, final, initial) ** 2 / (2 * ji + 1)
-                    found.append(
-                        line(multipole=name, b=strength, unit="mu_N^2" if name == "M1" else f"e^2 fm^{2 * rank}")
-                    )
+                    unit = "mu_N^2" if name == "M1" else f"e^2 fm^{2 * rank}"
+                    in_wu = strength / weisskopf_unit(name, self.hamiltonian.nucleus)
+                    found.append(line(multipole=name, b=strength, unit=unit, b_wu=in_wu))
         return tuple(found)

@@ -52,6 +52,7 @@ _OBSERVABLES: list[Column[StateRecord]] = [
     Column("q_spectroscopic", "Qs [{}]", ".3f"),
     Column("magnetic_moment", "mu [{}]", ".4f"),
     Column("radius_proton", "r(point-p) [{}]", ".4f"),
+    Column("radius_charge", "r(charge) [{}]", ".4f"),
     Column("radius_matter", "r(matter) [{}]", ".4f"),
     Column("e_cm", "E(c.m.) [{}]", ".3f"),
     Column("protons", "Z", ".6f"),
@@ -65,6 +66,7 @@ _TRANSITIONS: list[Column[TransitionRecord]] = [
     Column("multipole", "type"),
     Column("b", "B", ".4f"),
     Column("unit", "unit"),
+    Column("b_wu", "B [{}]", ".4g"),
     Column("rho2", "rho^2", ".5f"),
 ]
 _SOLVE: list[Column[StateRecord]] = [

@@ -35,6 +35,9 @@ class Expectations:
     k_content: dict[str, float] | None = result("The squares of `collective`, summed for each \\|K\\|", default=None)
     radius_proton: float | None = result("Of point protons, from the centre of mass; no-core only", "fm", table=True)
     radius_matter: float | None = result("The same of all nucleons", "fm", table=True)
+    radius_charge: float | None = result(
+        "`radius_proton` with the [nucleons' own charge](method.md#observables)", "fm", default=None, table=True
+    )
     r2_active: tuple[float, ...] = result(
         "⟨Σ r²⟩ of the active protons and neutrons; from the centre of mass in a no-core space", "fm^2"
     )
@@ -92,4 +95,5 @@ class TransitionRecord:
         "as the transition's unit",
     )
     unit: str = result("Of `b`")
+    b_wu: float | None = result("`b` in Weisskopf units; not for E0", "W.u.", default=None)
     rho2: float | None = result("For E0: `b` over R0⁴", default=None)

@@ -8,14 +8,14 @@ from typing import NoReturn
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.nucleus import GROUND_STATE, LOWEST, Label, Sector, spin_of
+from ..common.nucleus import G_FACTORS, GROUND_STATE, LOWEST, Label, Sector, spin_of
 from ..config.schema import Config
 from ..config.validate import refuse
 from ..inputs.vacua import highest_spin
 from ..meanfield.energy import MeanField
 from ..meanfield.symmetry import GENERAL
 from ..pgcm.mixing import NOISE, Mixing
-from ..pgcm.observables import G_FACTORS, Observables, PgcmState
+from ..pgcm.observables import Observables, PgcmState
 from ..pgcm.signs import vacuum_signs
 from ..results.doubts import Doubt, survives
 from ..results.states import SectorRecord, StateRecord, TransitionRecord
