@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import SPIN_ORBIT, model
+from helpers import SPIN_ORBIT, TINY, model, report_of, tiny_run
 from pytest import approx
 
 import pgcmpt_hpc
@@ -44,3 +44,17 @@ def test_strengths_in_both_units():
     lines = {(t.initial, t.final): t for t in found.transitions}
     assert lines["2+1", "0+1"].b / lines["2+1", "0+1"].b_wu == approx(0.0594 * 16, rel=1e-3)
     assert lines["0+2", "0+1"].b_wu is None
+
+
+def test_the_report_says_what_it_used(tmp_path):
+    """Two neutrons in p3/2, on a core."""
+    observables = {"charges": [1.35, 0.35], "g_factors": [1.1, -0.1, 5.0, -3.5]}
+    text = report_of(tiny_run(tmp_path, TINY, states={"list": ["0+1", "2+1"]}, observables=observables))
+    rows = [line.split() for line in text.splitlines()]
+    assert "proton 1.35, neutron 0.35" in text and "orbital 1.1 and -0.1, spin 5 and -3.5" in text
+    assert "valence radius [fm]" in text and "r(charge)" not in text and "B [W.u.]" in text
+    assert ["neutrons", "0p3/2", "2.000", "2.000"] in rows
+    levels = [row for row in rows if row[:1] == ["neutrons"] and row[2].endswith("/2-")]
+    assert len(levels) == 2 and sum(float(row[4]) for row in levels) == approx(1, abs=1e-3)
+    text = report_of(pgcmpt_hpc.run(model(pt2=NO_PT2)))
+    assert "valence" not in text and "r(charge) [fm]" in text and "spin 5.58569 and -3.82609" in text

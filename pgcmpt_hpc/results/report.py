@@ -2,8 +2,10 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
-from ..common.nucleus import halved
+from ..common.nucleus import G_FACTORS, halved
+from . import structure
 from .hamiltonian import ChannelRecord, ThreeBodyRecord
 from .second_order import ShiftRecord
 from .states import SectorRecord, StateRecord, TransitionRecord
@@ -26,6 +28,7 @@ def _k_content(state: StateRecord) -> str | None:
     return shown if shares.keys() - {"0"} else None
 
 
+_RADIUS: Column[VacuumRecord] = Column("radius", "radius [{}]", ".3f")
 _VACUA: list[Column[VacuumRecord]] = [
     Column("source", "source"),
     Column("energy", "E(HFB) [{}]", ".6f"),
@@ -35,7 +38,7 @@ _VACUA: list[Column[VacuumRecord]] = [
     Column(lambda v: None if v.symmetry in (None, "axial") else v.gamma, "gamma", ".1f"),
     Column(_band, "K"),
     Column(lambda v: None if v.parity else v.q30, "q30 [fm^3]", ".3f"),
-    Column("radius", "radius [{}]", ".3f"),
+    _RADIUS,
     Column("pairing_energy", "pairing [{}]", ".3f"),
     Column("active_states", "active p n", "d"),
     Column("mbpt2", "MBPT(2) [{}]", ".6f"),
@@ -124,6 +127,19 @@ def three_body_lines(found: ThreeBodyRecord | None) -> list[str]:
     ]
 
 
+def currents(summary: Summary, recoil: bool = False) -> list[str]:
+    """The charges and g factors behind the moments and strengths."""
+    keys, nucleus = summary.input["observables"], summary.nucleus
+    lines = ["charges [e]: proton {:g}, neutron {:g}".format(*keys["charges"])]
+    if recoil:
+        mass = nucleus.protons + nucleus.neutrons
+        lines[0] += f"; for E1 the recoil charges {nucleus.neutrons / mass:.4g} and {-nucleus.protons / mass:.4g}"
+    if any(state.observables.magnetic_moment is not None for state in summary.states):
+        factors = keys.get("g_factors") or G_FACTORS
+        lines.append("g factors of proton and neutron: orbital {:g} and {:g}, spin {:g} and {:g}".format(*factors))
+    return lines
+
+
 def _hamiltonian(summary: Summary) -> list[str]:
     h = summary.hamiltonian
     space = f"no core, emax = {h.emax}" if h.no_core else f"{h.active[0]} + {h.active[1]} valence nucleons"
@@ -134,12 +150,22 @@ def _hamiltonian(summary: Summary) -> list[str]:
     return lines + [f"  {note}" for note in h.notes] + channel_table(h.channels)
 
 
-def _vacua(vacua: Sequence[VacuumRecord]) -> list[str]:
-    return table("Vacua", _VACUA, vacua, numbered=True) + [
+def _vacua(vacua: Sequence[VacuumRecord], no_core: bool) -> list[str]:
+    radius = _RADIUS if no_core else replace(_RADIUS, heading="valence radius [{}]")
+    columns = [radius if column is _RADIUS else column for column in _VACUA]
+    return table("Vacua", columns, vacua, numbered=True) + [
         f"  vacuum {number} repeats vacuum {vacuum.same_as + 1}, and is left out of the mixing"
         for number, vacuum in enumerate(vacua, 1)
         if vacuum.same_as is not None
     ]
+
+
+def _observables(summary: Summary) -> list[str]:
+    lines = table("Observables of the PGCM states (no PT(2) correction)", _OBSERVABLES, summary.states)
+    if any(state.observables.q_spectroscopic is not None for state in summary.states):
+        recoil = any(line.multipole == "E1" for line in summary.transitions)
+        lines += [f"  {line}" for line in currents(summary, recoil)]
+    return lines + table("Transitions between the PGCM states (no PT(2) correction)", _TRANSITIONS, summary.transitions)
 
 
 def _energies(states: Sequence[StateRecord]) -> list[str]:
@@ -164,10 +190,11 @@ def _energies(states: Sequence[StateRecord]) -> list[str]:
 def report(summary: Summary) -> str:
     lines = [
         *_hamiltonian(summary),
-        *_vacua(summary.vacua),
+        *_vacua(summary.vacua, summary.hamiltonian.no_core),
+        *structure.single_particle(summary),
         *table("Norm matrices", _NORMS, summary.sectors),
-        *table("Observables of the PGCM states (no PT(2) correction)", _OBSERVABLES, summary.states),
-        *table("Transitions between the PGCM states (no PT(2) correction)", _TRANSITIONS, summary.transitions),
+        *structure.occupations(summary.states),
+        *_observables(summary),
         *_energies(summary.states),
     ]
     if summary.warnings:
