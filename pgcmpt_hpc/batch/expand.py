@@ -1,6 +1,5 @@
 """From a sweep file to its tasks, each a complete input in a folder of its own."""
 
-import dataclasses
 import math
 import re
 from collections.abc import Mapping
@@ -14,10 +13,8 @@ from ..common.arrays import fingerprint
 from ..common.nucleus import LOWEST, Label, Nucleus
 from ..config.document import Document, read_document, toml_text, toml_value, with_settings
 from ..config.ranges import WORDS
-from ..config.schema import PATH_KEYS, SECTIONS, Origin, key
+from ..config.schema import PATH_KEYS, RULES, SECTIONS, Origin, key
 from ..config.validate import in_range, refuse, section, suggestion
-
-_KNOWN = [f"{name}.{field.name}" for name, kind in SECTIONS.items() for field in dataclasses.fields(kind)]
 
 
 @dataclass(frozen=True)
@@ -86,11 +83,11 @@ def _by_key(origin: Origin, place: str, table: Any) -> dict[str, Any]:
         refuse(origin, place, 'must be a table with keys such as "interaction.hw"')
     found: dict[str, Any] = {}
     for name, value in table.items():
-        nested = isinstance(value, Mapping) and name not in _KNOWN and not value.keys() & set(WORDS)
+        nested = isinstance(value, Mapping) and name not in RULES and not value.keys() & set(WORDS)
         found |= {f"{name}.{inner}": item for inner, item in value.items()} if nested else {name: value}
-    for dotted in (dotted for dotted in found if dotted not in _KNOWN):
-        homes = [known for known in _KNOWN if known.endswith(f".{dotted}")]
-        hint = f"did you mean {homes[0]}?" if homes else suggestion(dotted, _KNOWN)
+    for dotted in (dotted for dotted in found if dotted not in RULES):
+        homes = [known for known in RULES if known.endswith(f".{dotted}")]
+        hint = f"did you mean {homes[0]}?" if homes else suggestion(dotted, RULES)
         refuse(origin, f"{place}.{dotted}", f"unknown key; {hint}")
     return found
 

@@ -9,13 +9,17 @@ from typing import Any
 WORDS = ("from", "to", "step")
 
 
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
 def values_of(given: Mapping[str, Any], most: int) -> list[float]:
     """As if typed: decimal arithmetic gives 0.3 and not 0.30000000000000004. Raises ValueError with the cause."""
     if set(given) != set(WORDS):
         found = ", ".join(map(str, given))[:60] or "no key"
         raise ValueError(f"a range is written like {{ from = -10, to = 20, step = 5 }}, and this has {found}")
     for word, value in given.items():
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -math.inf < value < math.inf:
+        if not (_is_number(value) and abs(value) < math.inf):
             raise ValueError(f"`{word}` of a range must be a finite number, not {repr(value)[:60]}")
     first, last, step = (Fraction(str(given[word])) for word in WORDS)
     if not step or (last - first) * step < 0:

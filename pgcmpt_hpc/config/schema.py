@@ -17,14 +17,14 @@ def key(
     span: tuple[float, float] | None = None,
     choices: tuple[str, ...] = (),
     added: bool = False,
+    unit: str = "",
 ) -> Any:
     """`many` makes it a list of at most that length; `span` bounds a number on both sides.
 
     A key that is `added` after a release defaults to None, and then leaves the fingerprints of inputs as they were.
     """
-    return field(
-        default=default, metadata={"kind": kind, "many": many, "span": span, "choices": choices, "added": added}
-    )
+    rule = {"kind": kind, "many": many, "span": span, "choices": choices, "added": added, "unit": unit}
+    return field(default=default, metadata=rule)
 
 
 _ANY = (-1e6, 1e6)
@@ -51,6 +51,7 @@ class TermKeys:
 
 @dataclass(frozen=True)
 class InteractionKeys:
+    name: str | None = key(str, added=True)
     file: Path | None = key(Path)
     format: str | None = key(str, choices=("snt", "me2j", "taurus", "int", "upn", "xpn", "hdf5"))
     orbits: Path | None = key(Path)
@@ -60,7 +61,7 @@ class InteractionKeys:
     terms: tuple[TermKeys, ...] = key(TermKeys, (), many=100)
     coulomb: bool | None = key(bool)
     emax: int | None = key(int, span=(0, limits.EMAX))
-    hw: float | None = key(float, span=(0.1, 1000))
+    hw: float | None = key(float, span=(0.1, 1000), unit="MeV")
     kinetic: str | None = key(str, choices=("add", "subtract-cm", "included"))
     lawson: float | None = key(float, span=(0, 1e4))
     three_body: Path | None = key(Path)
@@ -75,13 +76,13 @@ class InteractionKeys:
 
 @dataclass(frozen=True)
 class VacuaKeys:
-    q20: tuple[float, ...] = key(float, (), many=limits.VACUA, span=_ANY)
-    q30: tuple[float, ...] = key(float, (), many=limits.VACUA, span=_ANY)
+    q20: tuple[float, ...] = key(float, (), many=limits.VACUA, span=_ANY, unit="fm^2")
+    q30: tuple[float, ...] = key(float, (), many=limits.VACUA, span=_ANY, unit="fm^3")
     beta2: tuple[float, ...] = key(float, (), many=limits.VACUA, span=(-10, 10))
     beta3: tuple[float, ...] = key(float, (), many=limits.VACUA, span=(-10, 10))
-    q22: tuple[float, ...] | None = key(float, many=limits.VACUA, span=_ANY, added=True)
-    gamma: tuple[float, ...] | None = key(float, many=limits.VACUA, span=(-360, 360), added=True)
-    radius: tuple[float, ...] = key(float, (), many=limits.VACUA, span=(0.1, 100))
+    q22: tuple[float, ...] | None = key(float, many=limits.VACUA, span=_ANY, added=True, unit="fm^2")
+    gamma: tuple[float, ...] | None = key(float, many=limits.VACUA, span=(-360, 360), added=True, unit="degrees")
+    radius: tuple[float, ...] = key(float, (), many=limits.VACUA, span=(0.1, 100), unit="fm")
     pairing: tuple[float, ...] = key(float, (), many=limits.VACUA, span=(0, 100))
     grid: bool = key(bool, False)
     files: tuple[Path, ...] = key(Path, (), many=limits.VACUA)
@@ -139,18 +140,18 @@ class StatesKeys:
 @dataclass(frozen=True)
 class Pt2Keys:
     enabled: bool = key(bool, True)
-    shift: tuple[float, ...] = key(float, (10.0,), many=limits.SHIFTS, span=(0, 1e4))
-    tolerance: float = key(float, 1e-3, span=(1e-12, 100))
+    shift: tuple[float, ...] = key(float, (10.0,), many=limits.SHIFTS, span=(0, 1e4), unit="MeV")
+    tolerance: float = key(float, 1e-3, span=(1e-12, 100), unit="MeV")
     operator: str = key(str, "auto", choices=("auto", "assembled", "matrix-free"))
     max_iterations: int = key(int, 1000, span=(1, limits.ITERATIONS))
-    energy_cut: float | None = key(float, span=(0, 1e6))
-    importance_cut: float | None = key(float, span=(0, 1e6))
+    energy_cut: float | None = key(float, span=(0, 1e6), unit="MeV")
+    importance_cut: float | None = key(float, span=(0, 1e6), unit="MeV")
     single_reference: bool | None = key(bool)
 
 
 @dataclass(frozen=True)
 class ObservablesKeys:
-    charges: tuple[float, ...] = key(float, (1.0, 0.0), many=2, span=(-100, 100))
+    charges: tuple[float, ...] = key(float, (1.0, 0.0), many=2, span=(-100, 100), unit="e")
     g_factors: tuple[float, ...] | None = key(float, many=4, span=(-100, 100), added=True)
 
 
@@ -161,9 +162,9 @@ class RunKeys:
     group_size: int | None = key(int, span=(1, 2**20))
     max_basis: int | None = key(int, span=(24, limits.ITERATIONS))
     threads: int | None = key(int, span=(1, 4096))
-    memory: float | None = key(float, span=(1e-3, 1e6))
-    wall_time: float | None = key(float, span=(0, 1e9))
-    checkpoint_interval: float = key(float, 300.0, span=(0, 1e9))
+    memory: float | None = key(float, span=(1e-3, 1e6), unit="GiB")
+    wall_time: float | None = key(float, span=(0, 1e9), unit="s")
+    checkpoint_interval: float = key(float, 300.0, span=(0, 1e9), unit="s")
     wave_functions: str | None = key(str, choices=("text", "binary"))
     taurus_shells: tuple[int, ...] | None = key(int, many=limits.ORBITS, span=(1, 10**6), added=True)
 
@@ -192,6 +193,8 @@ SECTIONS: dict[str, type] = {
     "run": RunKeys,
 }
 
+RULES = {f"{name}.{f.name}": f.metadata for name, kind in SECTIONS.items() for f in fields(kind)}
+INPUT_UNITS = {dotted: rule["unit"] for dotted, rule in RULES.items() if rule["unit"]}
 PATH_KEYS = [(name, f.name) for name, kind in SECTIONS.items() for f in fields(kind) if f.metadata["kind"] is Path]
 
 

@@ -1,0 +1,52 @@
+"""What a figure or a table must say of the calculation behind it."""
+
+import re
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from .summary import Summary
+
+_BUILTIN = {"brink-boeker": "Brink-Boeker B1", "volkov": "Volkov 2", "custom": "custom Gaussian force"}
+_ENDING = re.compile(r"(\.(gz|me2j|me3j|snt|kshell|sho|int|h5|hdf5|bin|stream))+$", re.IGNORECASE)
+# Parts of a file's name that give its kind or its basis
+_NO_FORCE = re.compile(
+    r"(?<![a-z0-9])(t[wh]bme(-ho)?|nn-only|no2b|is|(hw(ho)?|e[23]?max|lmax)_?[0-9.]+(from[0-9]+)?|ms[0-9]+(_[0-9]+)+)"
+    r"(?![a-z0-9])",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Caption:
+    force: str
+    emax: int
+    hw: float
+    no_core: bool
+
+
+def _of_file(path: str) -> str:
+    name = _ENDING.sub("", PurePath(path).name)
+    return " ".join(_NO_FORCE.sub("", name).replace("_", " ").split()) or name
+
+
+def caption_of(summary: Summary) -> Caption:
+    """Without `interaction.name`, the force is called after its files."""
+    keys, h = summary.input["interaction"], summary.hamiltonian
+    builtin = keys.get("builtin")
+    force = _BUILTIN[builtin] if builtin else _of_file(keys["file"])
+    force += " with added terms" * bool(builtin != "custom" and keys.get("terms"))
+    force += f" + 3N {_of_file(keys['three_body'])}" if keys.get("three_body") else ""
+    return Caption(keys.get("name") or force, h.emax, h.hw, h.no_core)
+
+
+def in_short(values: list[str]) -> str:
+    """Distinct values in their order; of many, the two ends."""
+    distinct = list(dict.fromkeys(values))
+    return ", ".join(distinct) if len(distinct) <= 4 else f"{distinct[0]} to {distinct[-1]}"
+
+
+def basis_text(captions: list[Caption]) -> str:
+    """In LaTeX, which matplotlib reads too."""
+    emax, hw = (in_short([f"{x:.4g}" for x in sorted(getattr(c, name) for c in captions)]) for name in ("emax", "hw"))
+    space = "valence space; " * (not all(caption.no_core for caption in captions))
+    return space + rf"$e_{{\mathrm{{max}}}}$ = {emax}; $\hbar\omega$ = {hw} MeV"
