@@ -115,6 +115,9 @@ need_matplotlib() {
     fi
 }
 
+# Without its dependencies: the masses need none, and numpy must stay the stack's.
+need_masses() { has_module periodictable || pip_install "$extras" --no-deps "periodictable>=2"; }
+
 set_up() {
     find_python
     if ! has_module threadpoolctl tomllib; then
