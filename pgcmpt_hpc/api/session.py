@@ -108,6 +108,12 @@ class Session:
                 self._status_open = False
         return summary
 
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self.close(error)
+
     def close(self, error: BaseException | None = None) -> None:
         if self._status_open and self.folder and self.team.rank == 0:
             state = "interrupted" if error is None or isinstance(error, Interrupted) else "failed"

@@ -1,45 +1,67 @@
 """pgcmpt init"""
 
 import argparse
+import os
 from pathlib import Path
+from typing import Any
 
 from ..common.nucleus import Nucleus
+from ..common.terminal import Printer
+from ..config.document import Document, parse_settings, toml_value
+from ..config.schema import PATH_KEYS
 from ..errors import InputError
 from ..storage.files import write_atomically
+from .guard import under_mpi
 
-_TEMPLATE = """\
-# Energies are in MeV and lengths in fm. Paths are relative to this file. All keys: docs/input.md
+_HEAD = "# Energies are in MeV and lengths in fm. Paths are relative to this file. All keys: docs/input.md"
+_MEANINGS = {
+    "interaction.builtin": "a model force; for a chiral one, run init with --set interaction.file=...",
+    "interaction.name": "of the force, in figures and tables",
+    "interaction.three_body": "the three-body partner, or a NO2B file",
+    "interaction.e3max": "a lower cut on e1 + e2 + e3 than that file's",
+    "interaction.density": 'of the rank reduction; or "oscillator", "pgcm"',
+    "interaction.emax": "oscillator shells 2n + l up to this",
+    "interaction.hw": "the oscillator energy",
+    "vacua.beta2": "constrained HFB vacua; or q20, in fm^2",
+    "vacua.beta3": "breaks parity, which gives the states 1-, 3-, ...",
+    "vacua.gamma": "triaxial, in degrees; beta2 is then the total",
+    "vacua.blocked": "K and parity of each odd nucleon; by default the lowest is found",
+    "vacua.minimum": "add the lowest unconstrained vacuum",
+    "vacua.window": "empties orbits with v^2 below this, which makes a large space affordable",
+    "vacua.method": '"vap" varies after number projection, and keeps the pairing',
+    "states.list": "J, parity and index, or ground; [] stops after the vacua",
+    "pt2.enabled": "`pgcmpt estimate` says what it costs",
+    "pt2.shift": "imaginary; a list shows how E(2) depends on it",
+    "pt2.tolerance": "on E(2)",
+    "observables.charges": "of proton and neutron",
+}
 
-[nucleus]
-name = "{name}"
 
-[interaction]
-builtin = "brink-boeker"   # a model force, which needs no file; for a chiral one, put in its place:
-# file = "vnn.me2j.gz"
-# three_body = "v3n.me3j.gz"   # its three-body partner, or a NO2B file
-# e3max = 12                   # a lower cut on e1 + e2 + e3 than that file's
-# density = "spherical-hf"     # of the rank reduction; or "oscillator", "pgcm"
-emax = {emax}                   # oscillator shells 2n + l up to this
-hw = {hw}                  # the oscillator energy
+def _hints(nucleus: Nucleus) -> Document:
+    """Keys that stand in the file as comments."""
+    blocked = {} if nucleus.even_even else {"blocked": ["3/2+" if nucleus.mass % 2 else "3/2+,-1/2+"]}
+    return {
+        "interaction": {"name": "EM 1.8/2.0", "three_body": "v3n.me3j.gz", "e3max": 12, "density": "spherical-hf"},
+        "vacua": {"beta3": 0.2, "gamma": 20.0} | blocked,
+    }
 
-[vacua]
-beta2 = [-0.2, 0.2]        # constrained HFB vacua; or q20, in fm^2
-# beta3 = 0.2              # breaks parity, which gives the states 1-, 3-, ...
-# gamma = 20.0             # triaxial, in degrees; beta2 is then the total
-{blocked}minimum = true             # add the lowest unconstrained vacuum
-method = "hfb"             # "vap" varies after number projection, and keeps the pairing
 
-[states]
-list = {states:19} # J, parity and index, or ground; [] stops after the vacua
+def _text(tables: Document, hints: Document, remarks: list[str]) -> str:
+    lines = [_HEAD]
+    for section, table in tables.items():
+        lines += ["", f"[{section}]", *(f"# {remark}" for remark in remarks if section == "vacua")]
+        for name, value in (table | hints.get(section, {}) | table).items():
+            line = "# " * (name not in table) + f"{name} = {toml_value(value)}"
+            meaning = _MEANINGS.get(f"{section}.{name}")
+            lines.append(f"{line:30} # {meaning}" if meaning else line)
+    return "\n".join(lines) + "\n"
 
-[pt2]
-enabled = {pt2}
-shift = 10.0               # imaginary; a list shows how E(2) depends on it
-tolerance = 0.01           # on E(2)
 
-[observables]
-charges = [1.0, 0.0]       # of proton and neutron
-"""
+def _seen_from(folder: Path, tables: Document) -> None:
+    for section, name in PATH_KEYS:
+        given = tables.get(section, {}).get(name)
+        if isinstance(given, str) and not given.startswith(("/", "~/")):
+            tables[section][name] = os.path.relpath(Path(given).parent.resolve() / Path(given).name, folder.resolve())
 
 
 def init(options: argparse.Namespace) -> int:
@@ -50,17 +72,23 @@ def init(options: argparse.Namespace) -> int:
     path: Path = options.output or Path(f"{nucleus.name}.toml")
     if path.exists():
         raise InputError(f"{path} exists already; choose another --output")
-    # The least space with room above the occupied shells
-    emax = next(e for e in range(2, 20) if (e + 1) * (e + 2) * (e + 3) // 3 >= 1.6 * max(nucleus.numbers))
-    hw = round(45 * nucleus.mass ** (-1 / 3) - 25 * nucleus.mass ** (-2 / 3))
-    pt2 = "true" if emax <= 3 else "false            # a large job: see `pgcmpt estimate` before turning it on"
-    entry = '["3/2+"]' if nucleus.mass % 2 else '["3/2+,-1/2+"]'
-    blocked = f"# blocked = {entry:14} # K and parity of each odd nucleon; by default the lowest is found\n"
-    kind = (
-        {"states": '["0+1", "2+1"]', "blocked": ""}
-        if nucleus.even_even
-        else {"states": '["ground"]', "blocked": blocked}
-    )
-    write_atomically(path, _TEMPLATE.format(name=nucleus.name, emax=emax, hw=float(hw), pt2=pt2, **kind))
-    print(f"Wrote {path}. Run it with: pgcmpt run {path}")
-    return 0
+
+    def work(world: Any) -> int:
+        from ..api.recipe import recipe
+        from ..stages.scan import RISE
+
+        found = recipe(nucleus, parse_settings(options.set), world, Printer())
+        remarks = [f"A scan at emax = {found.scanned_emax} found no minimum, so choose the vacua yourself."]
+        if found.scan:
+            beta2 = round(found.scan.beta2, 3) + 0.0
+            remarks = [f"A scan at emax = {found.scanned_emax} has its minimum at beta2 = {beta2}."]
+            remarks += [f"It aims at {RISE:g} MeV higher on each side, and any second minimum."] * bool(
+                found.scan.chosen
+            )
+        if world.rank == 0:
+            _seen_from(path.parent, found.tables)
+            write_atomically(path, _text(found.tables, _hints(nucleus), remarks))
+            print(f"{remarks[0]}\nWrote {path}. Run it with: pgcmpt run {path}")
+        return 0
+
+    return under_mpi(work)

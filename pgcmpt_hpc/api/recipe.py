@@ -1,0 +1,76 @@
+"""The input that `init` suggests for a nucleus and a force: the same rules for every case."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..common.nucleus import Nucleus
+from ..common.progress import Progress
+from ..config.document import Document, with_settings
+from ..config.schema import Origin
+from ..config.validate import refuse, validate
+from ..stages.hamiltonian import build_force
+from ..stages.scan import Scan, scan
+from .session import Session
+
+_SCANNED = 4  # the emax of a scan, unless the nucleus needs more
+_LARGE = 50  # one-body states of a species, above which paired vacua need a window
+_WINDOW = 1e-3
+_SHAPES = ("q20", "beta2", "q22", "gamma", "q30", "beta3", "radius", "files", "grid", "minimum")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    tables: Document
+    scan: Scan | None
+    scanned_emax: int
+
+
+def _least_emax(nucleus: Nucleus) -> int:
+    """With room above the occupied shells."""
+    return next(e for e in range(2, 20) if (e + 1) * (e + 2) * (e + 3) // 3 >= 1.6 * max(nucleus.numbers))
+
+
+def _defaults(nucleus: Nucleus, settings: Mapping[str, Any]) -> Document:
+    hw = float(round(45 * nucleus.mass ** (-1 / 3) - 25 * nucleus.mass ** (-2 / 3)))
+    builtin = {"builtin": "brink-boeker", "emax": _least_emax(nucleus), "hw": hw}
+    return {
+        "nucleus": {"name": nucleus.name},
+        "interaction": {} if "interaction.file" in settings else builtin,
+        "vacua": {"method": "hfb"},
+        "states": {"list": ["0+1", "2+1"] if nucleus.even_even else ["ground"]},
+        "pt2": {"enabled": True, "shift": 10.0, "tolerance": 0.01},
+        "observables": {"charges": [1.0, 0.0]},
+    }
+
+
+def recipe(nucleus: Nucleus, settings: Mapping[str, Any], comm: Any, progress: Progress) -> Recipe:
+    """`settings` are keys of the input, which the scan obeys too."""
+    tables, origin = with_settings(_defaults(nucleus, settings), Origin("init", {}), settings)
+    for dotted in settings:
+        if dotted.startswith("nucleus.") or dotted in [f"vacua.{name}" for name in _SHAPES]:
+            refuse(origin, dotted, "init chooses this key; change it in the file afterwards")
+    validate(tables, origin, Path())
+
+    def opened(more: Mapping[str, Any]) -> Session:
+        quick = {"vacua.starts": 2, "pt2.enabled": False}
+        return Session(tables, quick | dict(more), None, comm, False, Progress(), lambda: False)
+
+    with opened({}) as session:
+        h = session.pipeline.forces.two_body
+        states, no_core = max(space.size for space in h.spaces), h.no_core
+        emax = max(int(space.e.max(initial=0)) for space in h.spaces)
+    emax = min(emax, max(_SCANNED, _least_emax(nucleus))) if no_core else emax
+    with opened({"interaction.emax": emax} if no_core else {}) as session:
+        force = build_force(session.job, session.pipeline.hamiltonian)
+        found = scan(session.job, force, progress)
+    chosen = list(found.chosen) if found else []
+    shapes = ({"beta2": chosen} if chosen else {}) | {"minimum": True}
+    paired = tables["vacua"].get("pairing") not in (0, [0])
+    tables["vacua"] = shapes | ({"window": _WINDOW} if states > _LARGE and paired else {}) | tables["vacua"]
+    if nucleus.even_even and not chosen and "states.list" not in settings:
+        tables["states"]["list"] = ["0+1"]
+    if no_core and _least_emax(nucleus) > 3 and "pt2.enabled" not in settings:
+        tables["pt2"]["enabled"] = False
+    return Recipe(tables, found, emax)
