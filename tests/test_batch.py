@@ -91,10 +91,11 @@ def test_a_local_sweep(tmp_path):
     assert (rows["Ca40", "14.0", "2+1"]["status"], rows["He4", "16.0", "0+1"]["s2n_total"]) == ("missing", "")
     with h5py.File(out / "table.h5") as file:
         assert file["table"]["e_total"][2] == float(rows["He4", "16.0", "0+1"]["e_total"])
-    assert pictures(out) == {"chain"}
+    assert pictures(out) == {"chain", "hw", "levels"}
     assert "4 stale" in pgcmpt("sweep", path, "-o", out, "--set=pt2.shift=3").stdout
     changed = ["--overwrite", "--set=pt2.max_iterations=1", "--set=pt2.shift=3", '--set=sweep.nuclei=["He6"]']
     assert pgcmpt("sweep", path, "-o", out, *changed).returncode == 3
+    assert not list(out.glob("plots/*")) and not list(out.glob("table.*"))
     pgcmpt("collect", out)
     assert "unconverged" in {row["status"] for row in rows_of(out)}
 

@@ -49,7 +49,8 @@ def test_strengths_in_both_units():
 def test_the_report_says_what_it_used(tmp_path):
     """Two neutrons in p3/2, on a core."""
     observables = {"charges": [1.35, 0.35], "g_factors": [1.1, -0.1, 5.0, -3.5]}
-    text = report_of(tiny_run(tmp_path, TINY, states={"list": ["0+1", "2+1"]}, observables=observables))
+    tables = {"vacua": {"q20": 1.0}, "states": {"list": ["0+1", "2+1"]}, "observables": observables}
+    text = report_of(tiny_run(tmp_path, TINY, **tables))
     rows = [line.split() for line in text.splitlines()]
     assert "proton 1.35, neutron 0.35" in text and "orbital 1.1 and -0.1, spin 5 and -3.5" in text
     assert "valence radius [fm]" in text and "r(charge)" not in text and "B [W.u.]" in text

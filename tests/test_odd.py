@@ -182,11 +182,13 @@ def test_a_chain_with_its_odd_members(tmp_path):
 
 def test_figures_of_the_plane(tmp_path):
     pytest.importorskip("matplotlib")
+    from pgcmpt_hpc.batch.sweep import run_rows
     from pgcmpt_hpc.plots import single
     from pgcmpt_hpc.results.fields import from_json
     from pgcmpt_hpc.results.summary import Summary
 
     found = in_sd(tmp_path, "Ne20", ["2+1"], beta2=[0.05, 0.1], gamma=[0, 30], grid=True, **HF)
-    figures = single.figures(from_json(Summary, found.details))
+    record = from_json(Summary, found.details)
+    figures = single.figures(record, run_rows("", record, {}))
     assert {"energy_plane", "collective_plane", "single_particle"} <= figures.keys()
     assert figures["collective_plane"].axes[0].collections[-1].get_array().sum() == approx(1)

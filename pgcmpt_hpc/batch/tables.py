@@ -1,4 +1,4 @@
-"""A table as CSV and as HDF5."""
+"""Tables as CSV and as HDF5."""
 
 import csv
 import io
@@ -6,9 +6,10 @@ import math
 from pathlib import Path
 from typing import Any
 
+from ..storage.derived import TABLE_KIND, remove_tables
 from ..storage.files import write_atomically, writing
 
-KIND, FORMAT = "pgcmpt table", 1
+FORMAT = 1
 Cell = str | float | None
 Row = dict[str, Cell]
 
@@ -26,8 +27,8 @@ def write_csv(path: Path, rows: list[Row]) -> None:
     write_atomically(path, text.getvalue())
 
 
-def write_table(path: Path, rows: list[Row], units: dict[str, str]) -> None:
-    """One compound dataset. A missing number is NaN."""
+def _compound(rows: list[Row]) -> Any:
+    """A missing number is NaN."""
     import h5py
     import numpy as np
 
@@ -37,9 +38,26 @@ def write_table(path: Path, rows: list[Row], units: dict[str, str]) -> None:
         tuple((math.nan if v is None else v) if numeric[name] else str(v).replace("\0", " ") for name, v in row.items())
         for row in rows
     ]
-    image = io.BytesIO()
-    with writing(path), h5py.File(image, "w") as file:
-        file.attrs["kind"], file.attrs["format"] = np.bytes_(KIND), FORMAT
-        table = file.create_dataset("table", data=np.array(cells, dtype=kind))
-        table.attrs.update({f"unit of {name}": units[name] for name in numeric if name in units})
-    write_atomically(path, image.getvalue())
+    return np.array(cells, dtype=kind)
+
+
+def write_tables(folder: Path, tables: dict[str, list[Row]], units: dict[str, str], latex: str = "") -> list[Path]:
+    """Each table that has rows becomes a CSV file and a dataset of table.h5. Gives the paths."""
+    import h5py
+    import numpy as np
+
+    tables, image = {name: rows for name, rows in tables.items() if rows}, io.BytesIO()
+    names = [f"{name}.csv" for name in tables] + ["table.tex"] * bool(latex)
+    with writing(folder / "table.h5"), h5py.File(image, "w") as file:
+        file.attrs["kind"], file.attrs["format"] = np.bytes_(TABLE_KIND), FORMAT
+        file.attrs["beside"] = np.bytes_(" ".join(names))
+        for name, rows in tables.items():
+            table = file.create_dataset(name, data=_compound(rows))
+            table.attrs.update({f"unit of {column}": units[column] for column in rows[0] if column in units})
+    remove_tables(folder, keep=[*names, "table.h5"])
+    write_atomically(folder / "table.h5", image.getvalue())
+    for name, rows in tables.items():
+        write_csv(folder / f"{name}.csv", rows)
+    if latex:
+        write_atomically(folder / "table.tex", latex)
+    return [folder / name for name in (*names, "table.h5")]

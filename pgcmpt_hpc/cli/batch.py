@@ -1,4 +1,4 @@
-"""pgcmpt sweep, scaling, status and collect"""
+"""pgcmpt sweep, scaling and status"""
 
 import argparse
 import math
@@ -11,29 +11,17 @@ from ..batch import launch
 from ..batch.expand import SweepKeys, expand
 from ..batch.folder import Batch
 from ..batch.queue import check_site
-from ..batch.scaling import ScalingRow, scaling_rows, series
-from ..batch.sweep import SWEEP_UNITS, sweep_rows
-from ..batch.tables import write_csv, write_table
+from ..batch.scaling import series
 from ..config.document import parse_settings
 from ..config.validate import load
 from ..errors import NOT_CONVERGED, InputError
 from ..parallel import stack
-from ..results.tables import Column, table
 from ..storage.claim import Claim
+from ..storage.derived import remove_figures, remove_tables
+from .collect import collect_scaling
 
 _ARRAY = 1000  # tasks in one array; SLURM's default MaxArraySize is 1001
 _MARGIN = 2.5  # on the estimate, which is good to a factor of two
-_SCALING: list[Column[ScalingRow]] = [
-    Column("ranks", "ranks", "d"),
-    Column("vacua", "vacua", "d"),
-    Column("seconds", "time [{}]", ".1f"),
-    Column("speed_up", "speed-up", ".2f"),
-    Column("efficiency", "efficiency", ".0%"),
-    Column("imbalance", "imbalance", ".0%"),
-    Column("communication", "communication [{}]", ".2f"),
-    Column("waiting", "waiting [{}]", ".2f"),
-    Column("peak_memory", "peak memory [{}]", ".0f"),
-]
 
 
 def _request(batch: Batch, names: list[str], keys: SweepKeys) -> launch.Request:
@@ -104,6 +92,9 @@ def sweep(options: argparse.Namespace) -> int:
         print(f"{len(tasks)} tasks in {folder}, of which {len(names)} are to run", flush=True)
         if outdated := sum(state.outdated and state.name not in names for state in batch.states()):
             print(f"warning: {outdated} are from a release that has since been corrected; --overwrite runs them again")
+        if names and options.overwrite:
+            remove_figures(folder)
+            remove_tables(folder)
         if to_queue:
             if names:
                 _queue(batch, names, keys, options)
@@ -133,41 +124,10 @@ def scaling(options: argparse.Namespace) -> int:
     if to_queue:
         return 0
     counts = _print_states(batch)
-    _collect(batch)
+    collect_scaling(batch)
     return _outcome(counts)
 
 
 def status(options: argparse.Namespace) -> int:
     _print_states(Batch.open(options.path))
-    return 0
-
-
-def _stage_column(name: str) -> Column[ScalingRow]:
-    return Column(lambda row: row.stages[name], name, ".2f")
-
-
-def _print_scaling(kind: str, rows: list[ScalingRow]) -> None:
-    stages = [_SCALING[0], *map(_stage_column, rows[0].stages)]
-    print("\n".join(table(kind.capitalize(), _SCALING, rows) + table("Time by stage [s]", stages, rows)))
-    for row in (row for row in rows if row.resumed):
-        print(f"warning: the run on {row.ranks} ranks used checkpoints, so its times are too short")
-
-
-def _collect(batch: Batch) -> None:
-    if batch.manifest["kind"] == "sweep":
-        rows = sweep_rows(batch)
-        print(", ".join(f"{count} {name}" for name, count in Counter(row.status for row in rows).items()), "rows")
-        cells = [row.cells() for row in rows]
-    elif runs := scaling_rows(batch):
-        _print_scaling(batch.manifest["kind"], runs)
-        cells = [run.cells() for run in runs]
-    else:
-        raise InputError(f"{batch.folder}: no run of the series has finished; see `pgcmpt status`")
-    write_csv(batch.folder / "table.csv", cells)
-    write_table(batch.folder / "table.h5", cells, SWEEP_UNITS)
-    print(f"Wrote {batch.folder / 'table.csv'} and table.h5")
-
-
-def collect(options: argparse.Namespace) -> int:
-    _collect(Batch.open(options.path))
     return 0

@@ -89,7 +89,10 @@ def parser() -> argparse.ArgumentParser:
     command("doctor", "doctor", "check MPI, PETSc, SLEPc, parallel HDF5 and BLAS").add_argument(
         "--folder", type=Path, default=Path(), help="where to run the trial job (default: here)"
     )
-    command("plot", "plot", "draw the figures of a run, a sweep or a scaling study", "DIR")
+    for name, text in (("plot", "draw the figures"), ("collect", "write the tables")):
+        command(name, name, f"{text} of a run, a sweep or a scaling study", "DIR").add_argument(
+            "--levels", type=Path, metavar="FILE", help="measured levels, as lines such as: Ne20 2+1 1.634"
+        )
     sub = command("sweep", "batch", "run or submit the unfinished tasks of a sweep", "INPUT", settings=True)
     on_queue(sub)
     sub.add_argument(
@@ -98,7 +101,6 @@ def parser() -> argparse.ArgumentParser:
         help="redo the tasks whose input has changed, or that a corrected release ran",
     )
     command("status", "batch", "show which tasks of a sweep are done, running or failed", "DIR")
-    command("collect", "batch", "gather a sweep or a scaling study into one table", "DIR")
     sub = command("scaling", "batch", "run or submit a strong or weak scaling series", "INPUT", settings=True)
     sub.add_argument("--ranks", type=count, nargs="+", required=True, help="the rank counts")
     sub.add_argument("--weak", action="store_true", help="grow the number of vacua with the ranks")

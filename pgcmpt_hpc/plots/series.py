@@ -1,31 +1,72 @@
-"""The figures of a sweep and of a scaling study."""
+"""The figures of a sweep. Rows that are not converged are left out."""
 
+import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..batch.scaling import ScalingRow
-from ..batch.sweep import LEVELS, SweepRow
+from ..batch.latex import nucleus_name
+from ..batch.sweep import LEVELS, METHODS, SweepRow
 from ..batch.tables import Cell
-from .style import look, nucleus_name, panels
+from ..common.nucleus import Nucleus
+from . import basis
+from .levels import level_schemes
+from .style import key_name, legend_below, method_look, panels, plain, settings_text, title
 
-_LEVELS = (("HFB", "hfb", ":"), ("PGCM", "pgcm", "--"), ("PGCM-PT(2)", "total", "-"))
+_SCHEMES = 6
+Value = Callable[[SweepRow, str], float | None]
 
 
-def _plain(text: object) -> str:
-    return str(text).replace("$", r"\$")
-
-
-def _separation(name: str) -> Callable[[SweepRow, str], float | None]:
+def _separation(name: str) -> Value:
     return lambda row, level: row.separations.get(f"{name}_{level}")
 
 
-def chain(rows: list[SweepRow]) -> dict[str, Figure]:
-    """Against the nucleus, or for one nucleus against the first varied key. Unconverged rows are left out."""
-    rows = [row for row in rows if row.status == "converged"]
-    if not rows:
-        return {}
+def _ground_energy(row: SweepRow, level: str) -> float | None:
+    energy = row.energy(level)
+    return energy - (row.excitation(level) or 0) if level == "exp" and energy is not None else energy
+
+
+def _natural(value: Cell) -> list[Any]:
+    """A key that sorts numbers by their size, also within text."""
+    parts = re.split(r"((?:(?<![\w.])-)?[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?)", str(value))
+    return [float(part) if k % 2 else part for k, part in enumerate(parts)]
+
+
+def _by_mass(nucleus: Nucleus | None) -> tuple[int, ...]:
+    return (nucleus.mass, nucleus.protons) if nucleus else ()
+
+
+def _panels_of(rows: list[SweepRow]) -> list[tuple[str, list[SweepRow], Value]]:
+    grounds = [row for row in rows if row.is_ground]
+    kind = "n" if any({"s1n_hfb", "s2n_hfb"} & row.separations.keys() for row in rows) else "p"
+    wanted: list[tuple[str, list[SweepRow], Value]] = [
+        ("ground-state energy [MeV]", grounds, _ground_energy),
+        (f"$S_{{{kind}}}$ [MeV]", grounds, _separation(f"s1{kind}")),
+        (f"$S_{{2{kind}}}$ [MeV]", grounds, _separation(f"s2{kind}")),
+        ("$E_x(2^+_1)$ [MeV]", [row for row in rows if row.state == "2+1"], SweepRow.excitation),
+    ]
+    return [item for item in wanted if any(item[2](row, level) is not None for row in item[1] for level in LEVELS)]
+
+
+def _set_axis(axes: Any, axis: str, places: list[Cell]) -> list[float]:
+    """Numbers stand to scale, and anything else at equal steps. Gives where."""
+    if all(isinstance(x, (int, float)) and not isinstance(x, bool) for x in places):
+        positions = [float(x or 0) for x in places]
+        if len(places) <= 10 and min(np.diff(positions), default=1) > np.ptp(positions) / 12:
+            axes.set_xticks(positions, [f"{x:g}" for x in positions])
+        axes.set_xlabel(key_name(axis))
+        return positions
+    names = [nucleus_name(str(x)) if axis == "nucleus" else plain(str(x).rpartition("/")[2][-28:]) for x in places]
+    crowded = sum(map(len, map(str, places))) > 30
+    axes.set_xticks(range(len(places)), names, rotation=90 * crowded)
+    axes.set(xlabel="" if axis == "nucleus" else key_name(axis), xlim=(-0.4, len(places) - 0.6))
+    return list(range(len(places)))
+
+
+def chain(rows: list[SweepRow]) -> Figure | None:
+    """Against the nucleus, or for one nucleus against the first varied key."""
     varied = [name for name in rows[0].settings if not name.startswith("nucleus.")]
     axis = "nucleus" if len({row.name for row in rows}) > 1 or not varied else varied.pop(0)
 
@@ -35,58 +76,46 @@ def chain(rows: list[SweepRow]) -> dict[str, Figure]:
     def setting(row: SweepRow) -> tuple[Cell, ...]:
         return tuple(row.settings[name] for name in varied)
 
-    places, grounds = list(dict.fromkeys(map(place, rows))), [row for row in rows if row.is_ground]
-    kind = "n" if any({"s1n_hfb", "s2n_hfb"} & row.separations.keys() for row in rows) else "p"
-    wanted: list[tuple[str, list[SweepRow], Callable[[SweepRow, str], float | None]]] = [
-        ("ground-state energy [MeV]", grounds, SweepRow.energy),
-        (f"$S_{{{kind}}}$ [MeV]", grounds, _separation(f"s1{kind}")),
-        (f"$S_{{2{kind}}}$ [MeV]", grounds, _separation(f"s2{kind}")),
-        ("$E_x(2^+_1)$ [MeV]", [row for row in rows if row.state == "2+1"], SweepRow.excitation),
-    ]
-    shown = [item for item in wanted if any(item[2](row, level) is not None for row in item[1] for level in LEVELS)]
-    if not shown:
-        return {}
-    figure, all_axes = panels(len(shown), 3.1)
+    if not (shown := _panels_of(rows)):
+        return None
+    ordered = sorted(rows, key=lambda row: _by_mass(row.nucleus) if axis == "nucleus" else _natural(place(row)))
+    places = list(dict.fromkeys(map(place, ordered)))
+    settings = sorted(set(map(setting, rows)), key=lambda values: list(map(_natural, values)))
+    lines = [(*item, level) for item in enumerate(settings) for level in LEVELS] + [(0, (), "exp")]
+    figure, all_axes = panels(len(shown), 3.4, columns=2 if len(shown) == 4 else 3)
     for axes, (label, chosen, value_of) in zip(all_axes, shown, strict=True):
-        for number, values in enumerate(dict.fromkeys(map(setting, rows))):
-            mine = {place(row): row for row in chosen if setting(row) == values}
-            suffix = "".join(
-                f", {name.split('.')[-1]} = {_plain(value)}" for name, value in zip(varied, values, strict=True)
-            )
-            for k, (name, level, line) in enumerate(_LEVELS):
-                curve = np.array([value_of(mine[x], level) if x in mine else None for x in places], dtype=float)
-                if not np.isnan(curve).all():
-                    style = look(k) | {"color": look(number if varied else k)["color"]}
-                    axes.plot(curve, ls=line, label=name + suffix, **style)
-        names = [nucleus_name(str(x)) if axis == "nucleus" else _plain(x) for x in places]
-        axes.set_xticks(range(len(places)), names, rotation=60 * (len(places) > 6))
-        axes.set(ylabel=label, xlabel="" if axis == "nucleus" else axis, xlim=(-0.4, len(places) - 0.6))
-    all_axes[0].legend()
-    return {"chain": figure}
+        x = _set_axis(axes, axis, places)
+        computed = [row for row in chosen if any(value_of(row, level) is not None for level in LEVELS)]
+        for number, values, level in lines:
+            mine = {place(row): row for row in computed if level == "exp" or setting(row) == values}
+            curve = np.array([value_of(mine[p], level) if p in mine else None for p in places], dtype=float)
+            if (known := np.isfinite(curve)).any():
+                name = METHODS[level] + (settings_text(dict(zip(varied, values, strict=True))) if values else "")
+                look = method_look(level, number if len(settings) > 1 else None)
+                axes.plot(np.array(x)[known], curve[known], label=name, **look)
+        axes.set_ylabel(label)
+    legend_below(figure)
+    return figure
 
 
-def scaling(rows: list[ScalingRow], kind: str) -> dict[str, Figure]:
-    if not rows:
+def _spectra(rows: list[SweepRow]) -> list[list[SweepRow]]:
+    """The tasks with several states, at the largest emax of their nucleus."""
+    tasks: dict[str, list[SweepRow]] = {}
+    for row in sorted(rows, key=lambda row: _by_mass(row.nucleus)):
+        tasks.setdefault(row.task, []).append(row)
+    several = [(own, own[0].caption.emax) for own in tasks.values() if len(own) > 1 and own[0].caption]
+    return [own for own, emax in several if emax == max(e for other, e in several if other[0].name == own[0].name)]
+
+
+def figures(rows: list[SweepRow]) -> dict[str, Figure]:
+    if not (rows := [row for row in rows if row.status == "converged"]):
         return {}
-    figure, (times, gain, memory) = panels(3, 3.1)
-    ranks = np.array([row.ranks for row in rows])
-    times.plot(ranks, [row.seconds for row in rows], color="black", marker="o", label="total")
-    for k, stage in enumerate(
-        name for name, seconds in rows[0].stages.items() if (seconds or 0) > 0.01 * rows[0].seconds
-    ):
-        times.plot(ranks, [row.stages[stage] for row in rows], label=stage, **look(k))
-    gain.plot(ranks, ranks / ranks[0], color="0.6", ls="--", label="ideal")
-    gain.plot(ranks, [row.speed_up for row in rows], label="measured", **look(0))
-    memory.plot(ranks, [row.peak_memory for row in rows], **look(0))
-    for axes, label in ((times, "time [s]"), (gain, "speed-up"), (memory, "peak memory of a rank [MiB]")):
-        axes.set(xscale="log", xlabel="ranks", ylabel=label)
-        axes.set_xticks(ranks, list(map(str, ranks)))
-        axes.set_xticks([], minor=True)
-    times.set_yscale("log")
-    gain.set_yscale("log", base=2)
-    gain.yaxis.set_major_formatter("{x:g}")
-    memory.set_ylim(0, 1.1 * max(row.peak_memory for row in rows))
-    times.legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.18))
-    gain.legend()
-    figure.suptitle(kind.capitalize())
-    return {"scaling": figure}
+    found = basis.figures(rows)
+    if figure := chain(rows):
+        found["chain"] = title(figure, rows)
+    if spectra := _spectra(rows):
+        runs = spectra[:_SCHEMES]
+        figure = level_schemes(runs, [settings_text(own[0].settings) for own in runs])
+        remark = f"the first {_SCHEMES} of {len(spectra)}" * (len(spectra) > _SCHEMES)
+        found["levels"] = title(figure, [own[0] for own in runs], remark)
+    return found

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..batch.latex import state_name
 from ..common.arrays import Array
 from ..common.nucleus import halved
 from ..results.states import StateRecord
 from ..results.summary import Summary
 from ..results.vacua import LevelRecord
-from .style import COLOURS, panels, state_name
+from .style import COLOURS, panels
 
 _STATES = 4  # whose wave functions are drawn
 _AROUND = 12.0  # MeV of levels on each side of the Fermi energy

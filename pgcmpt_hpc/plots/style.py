@@ -2,17 +2,40 @@
 
 import io
 import re
+import textwrap
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 
+from ..batch.latex import nucleus_name
+from ..batch.sweep import LEVELS, SweepRow
+from ..batch.tables import Cell
+from ..config.schema import INPUT_UNITS
+from ..results.caption import basis_text, in_short
+from ..storage.derived import figure_paths, remove_figures
 from ..storage.files import make_folder, write_atomically
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vPX"
+_SYMBOLS = {
+    "interaction.emax": r"$e_{\mathrm{max}}$",
+    "interaction.e3max": r"$e_{\mathrm{3max}}$",
+    "interaction.hw": r"$\hbar\omega$",
+    "vacua.q20": "$q_{20}$",
+    "vacua.q22": "$q_{22}$",
+    "vacua.q30": "$q_{30}$",
+    "vacua.beta2": r"$\beta_2$",
+    "vacua.beta3": r"$\beta_3$",
+    "vacua.gamma": r"$\gamma$",
+    "vacua.radius": "radius",
+    "vacua.pairing": "pairing strength",
+    "pt2.shift": "imaginary shift",
+}
 
 
 def paper() -> Any:
@@ -27,28 +50,91 @@ def paper() -> Any:
     return matplotlib.rc_context(ticks | fonts | lines)
 
 
-def panels(count: int = 1, width: float = 3.6, share: bool = False) -> tuple[Any, list[Any]]:
-    figure = Figure(figsize=(width * count + 0.6, 3.6), layout="constrained")
-    return figure, list(figure.subplots(1, count, squeeze=False, sharey=share)[0])
+def panels(
+    count: int = 1, width: float = 3.6, share: bool = False, columns: int = 4, height: float = 3.6
+) -> tuple[Any, list[Any]]:
+    columns, rows = min(count, columns), -(-count // columns)
+    figure = Figure(figsize=(width * columns + 0.6, (height - 0.7) * rows + 0.7), layout="constrained")
+    all_axes = list(figure.subplots(rows, columns, squeeze=False, sharey=share).flat)
+    for unused in all_axes[count:]:
+        unused.remove()
+    return figure, all_axes[:count]
 
 
 def look(number: int) -> dict[str, str]:
     return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
 
 
-def state_name(label: str) -> str:
-    return re.sub(r"([\d/]+)([+-])(\d*)", r"$\1^\2_{\3}$", label).replace("_{}", "")
+def method_look(level: str, line: int | None) -> dict[str, Any]:
+    """The colour tells the method, unless it has to tell the `line`."""
+    if level == "exp":
+        return {"color": "black", "marker": "*", "ms": 8, "ls": "none", "zorder": 3}
+    k = LEVELS.index(level)
+    filled = {} if level == "total" else {"mfc": "white"}
+    return look(k) | filled | {"ls": (":", "--", "-")[k], "color": look(k if line is None else line)["color"]}
 
 
-def nucleus_name(name: str) -> str:
-    return re.sub(r"^([A-Za-z]+)(\d+)$", r"$^{\2}$\1", name)
+def plain(text: object) -> str:
+    return str(text).replace("$", r"\$")
 
 
-def save(figure: Any, folder: Path, name: str) -> list[Path]:
-    make_folder(folder)
-    paths = [folder / f"{name}.{kind}" for kind in ("png", "pdf")]
-    for path in paths:
-        image = io.BytesIO()
-        figure.savefig(image, format=path.suffix[1:], dpi=200)
-        write_atomically(path, image.getvalue())
-    return paths
+def _symbol(dotted: str) -> str:
+    return _SYMBOLS.get(dotted) or plain(dotted.split(".")[-1])
+
+
+def _unit(dotted: str) -> str:
+    return re.sub(r"\^(\d)", r"$^\1$", INPUT_UNITS.get(dotted, ""))
+
+
+def key_name(dotted: str) -> str:
+    """An input key as the label of an axis."""
+    return (_SYMBOLS.get(dotted) or dotted) + f" [{_unit(dotted)}]" * (dotted in INPUT_UNITS)
+
+
+def settings_text(settings: Mapping[str, Cell]) -> str:
+    """To follow a name."""
+    values = {key: f"{x:g}" if isinstance(x, float) else str(x).rpartition("/")[2][-28:] for key, x in settings.items()}
+    return "".join(f", {_symbol(key)} = {plain(value)} {_unit(key)}".rstrip() for key, value in values.items())
+
+
+def legend_below(figure: Any) -> None:
+    """One for all panels, in room of its own, so that it covers no curve."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    width, height = figure.get_size_inches()
+    longest = max(len(re.sub(r"\$.*?\$", "xxx", label)) for label in entries)
+    columns = int(np.clip(width // (0.07 * longest + 0.7), 1, len(entries)))
+    room = 0.2 * -(-len(entries) // columns) + 0.15
+    figure.set_size_inches(width, height + room)
+    figure.get_layout_engine().set(rect=(0, room / (height + room), 1, height / (height + room)))
+    figure.legend(entries.values(), entries, loc="lower center", ncols=columns)
+
+
+def title(figure: Any, rows: list[SweepRow], remark: str = "") -> Any:
+    """Names the nuclei, the force, emax and hw of these rows."""
+    captions = [row.caption for row in rows if row.caption]
+    by_mass = sorted(rows, key=lambda row: (row.nucleus.mass, row.nucleus.protons) if row.nucleus else ())
+    nuclei, forces = in_short([row.name for row in by_mass]), in_short([caption.force for caption in captions])
+    room = int(10.5 * figure.get_figwidth())  # letters in a line
+    lines = textwrap.wrap(f"{nuclei}; {forces}" + f"; {remark}" * bool(remark), room) or [""]
+    fits, lines = len(lines[-1]) + 45 < room, list(map(plain, lines))
+    text = "\n".join(lines) + ("; " if fits else "\n") + basis_text(captions)
+    for name in dict.fromkeys(row.name for row in by_mass):
+        text = re.sub(rf"\b{name}\b", nucleus_name(name), text, count=1)
+    figure.suptitle(text, size=10)
+    return figure
+
+
+def save(figures: Mapping[str, Any], folder: Path, replaced: Collection[str]) -> None:
+    """Of the `replaced` names, those that have no figure now lose their files."""
+    remove_figures(folder, [name for name in replaced if name not in figures])
+    for name, figure in figures.items():
+        paths = figure_paths(folder, name)
+        make_folder(paths[0].parent)
+        for path in paths:
+            image = io.BytesIO()
+            figure.savefig(image, format=path.suffix[1:], dpi=200)
+            write_atomically(path, image.getvalue())
+        print("Wrote", *paths)

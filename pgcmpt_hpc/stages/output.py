@@ -19,7 +19,7 @@ from ..results.report import report
 from ..results.summary import Summary
 from ..storage.files import write_atomically, write_json
 from ..storage.hdf5 import json_bytes, write_file
-from ..storage.results import FORMAT, KIND
+from ..storage.results import FORMAT, KIND, remove_outdated
 from .job import Job
 from .vacua import Vacua
 
@@ -73,6 +73,7 @@ def write_results(job: Job, folder: Path, summary: Summary, vacua: Vacua, arrays
         for number, vacuum in enumerate(vacua.whole, 1) if style else ():
             content = wave_function_bytes(vacuum, int(vacuum_key(vacuum)[:14], 16), style == "binary", shells)
             write_atomically(folder / f"vacuum{number}.{'bin' if style == 'binary' else 'txt'}", content)
+        remove_outdated(folder, summary)
         write_atomically(folder / "report.txt", report(summary))
         write_json(folder / "results.json", plain)
 

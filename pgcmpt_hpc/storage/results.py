@@ -1,5 +1,6 @@
 """The files of an output folder, and the rule that those of another input are not overwritten unasked."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ from ..errors import InputError
 from ..results.fields import from_json
 from ..results.summary import Summary, Tables
 from ..version import CORRECTED
+from .derived import remove_figures, remove_tables
 from .files import load_json, make_folder, write_json
 from .reading import MAGIC, open_stored, read_json, starts_with
 
@@ -71,6 +73,16 @@ def protect(folder: Path, input_key: str, tables: Tables) -> str | None:
                 "or give --overwrite, which replaces them and reuses the checkpoints that still apply"
             )
     return None
+
+
+def remove_outdated(folder: Path, new: Summary) -> None:
+    """The figures and tables of the folder's results.json go, unless the new results only repeat those."""
+    with suppress(InputError):
+        old = read_summary(folder / "results.json")
+        if old.converged and (old.input_key, old.input["interaction"]) == (new.input_key, new.input["interaction"]):
+            return
+    remove_figures(folder)
+    remove_tables(folder)
 
 
 def write_status(folder: Path, state: str, message: str = "") -> None:

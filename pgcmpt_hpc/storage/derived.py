@@ -1,0 +1,41 @@
+"""The figures and tables that are made from the results in a folder, and must not outlive them."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import InputError
+from .files import writing
+from .reading import kind_of, open_any
+
+TABLE_KIND = "pgcmpt table"
+TABLES = ("table.csv", "table.tex", "transitions.csv", "extrapolation.csv", "table.h5")
+FIGURES = (
+    *("energy_curves", "levels", "collective", "convergence", "energy_plane", "collective_plane", "single_particle"),
+    *("chain", "emax", "hw", "scaling"),
+)
+
+
+def figure_paths(folder: Path, name: str) -> list[Path]:
+    assert name in FIGURES
+    return [folder / "plots" / f"{name}.{kind}" for kind in ("png", "pdf")]
+
+
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        with writing(path), suppress(NotADirectoryError):
+            path.unlink(missing_ok=True)
+
+
+def remove_figures(folder: Path, names: Collection[str] = FIGURES) -> None:
+    """Other files in plots/ are the user's."""
+    _remove([path for name in names for path in figure_paths(folder, name)])
+
+
+def remove_tables(folder: Path, keep: Collection[str] = ()) -> None:
+    """Their names are common, so they go only if table.h5 shows that `collect` was here."""
+    with suppress(InputError):
+        with open_any(folder / "table.h5") as file:
+            own = ["table.csv", "table.h5", *file.attrs.get("beside", b"").decode().split()]
+            ours = kind_of(file) == TABLE_KIND
+        _remove([folder / name for name in TABLES if ours and name in own and name not in keep])
