@@ -13,7 +13,7 @@ _COMPTON = (HBAR_C / NUCLEON_MASS) ** 2
 def charge_radius(point: float, nucleus: Nucleus, spaces: Spaces, occupations: dict[str, dict[str, float]]) -> float:
     """r_ch^2 = r_p^2 + R_p^2 + N/Z R_n^2 + 3 / (4 M^2) + sum over nucleons of (mu - e/2) <sigma . l> / (Z M^2).
 
-    The last two are the Darwin-Foldy and spin-orbit terms (Friar and Negele, Adv. Nucl. Phys. 8, 219).
+    The last two are the Darwin-Foldy and spin-orbit terms.
     """
     spin_orbit = sum(
         (g - charge) / 2 * occupations[name][str(orbit)] * (orbit.l if orbit.j > 2 * orbit.l else -orbit.l - 1)
