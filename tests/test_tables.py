@@ -26,7 +26,7 @@ LEVELS = """\
 nucleus, state, energy
 8Be, 2_1+, 3030(10) keV
 Be8  0+1->2+1  10 W.u.
-Ne21 5/2+ 0.351
+"Ne21";"5/2+";0.351
 """
 
 

@@ -100,7 +100,8 @@ def read_levels(path: Path | None) -> Measured:
     """Lines such as `Ne20 2+1 1.634`, or `Ne20 2+1 -> 0+1 20.3 W.u.`"""
     if path is None:
         return {}
-    lines, found = Lines(path, read_text(path, limits.INPUT_BYTES).replace("->", " -> ")), dict[Nucleus, Levels]()
+    text = re.sub('[;"]', " ", read_text(path, limits.INPUT_BYTES)).replace("->", " -> ")
+    lines, found = Lines(path, text), dict[Nucleus, Levels]()
     for name, *fields in lines:
         if name.lower() == "nucleus" and not found:  # a spreadsheet's heading
             if "kev" in " ".join(fields).lower():

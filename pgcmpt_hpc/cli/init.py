@@ -82,9 +82,7 @@ def init(options: argparse.Namespace) -> int:
         if found.scan:
             beta2 = round(found.scan.beta2, 3) + 0.0
             remarks = [f"A scan at emax = {found.scanned_emax} has its minimum at beta2 = {beta2}."]
-            remarks += [f"These aim {RISE:g} MeV up on each side, and at any other minimum."] * bool(
-                found.scan.chosen
-            )
+            remarks += [f"These aim {RISE:g} MeV up on each side, and at any other minimum."] * bool(found.scan.chosen)
         if world.rank == 0:
             _seen_from(path.parent, found.tables)
             write_atomically(path, _text(found.tables, _hints(nucleus), remarks))
