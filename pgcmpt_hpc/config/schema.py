@@ -51,7 +51,6 @@ class TermKeys:
 
 @dataclass(frozen=True)
 class InteractionKeys:
-    name: str | None = key(str, added=True)
     file: Path | None = key(Path)
     format: str | None = key(str, choices=("snt", "me2j", "taurus", "int", "upn", "xpn", "hdf5"))
     orbits: Path | None = key(Path)
@@ -72,6 +71,7 @@ class InteractionKeys:
     file_emax: int | None = key(int, span=(0, limits.EMAX))
     e2max: int | None = key(int, span=(0, 2 * limits.EMAX))
     lmax: int | None = key(int, span=(0, limits.EMAX))
+    name: str | None = key(str, added=True)
 
 
 @dataclass(frozen=True)
