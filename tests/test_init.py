@@ -27,7 +27,7 @@ def test_walls_and_wells():
 
 @pytest.mark.parametrize(("name", "emax"), [("C12", 2), ("Li7", 1)])
 def test_vacua_lie_on_both_sides_of_the_minimum(name, emax):
-    tables = suggested(name, {"interaction.builtin": "volkov", "interaction.emax": emax}).tables
+    tables = suggested(name, {"interaction.builtin": "volkov", "interaction.emax": emax, "run.threads": 1}).tables
     found = pgcmpt_hpc.run(tables, settings={"pt2.enabled": False, "vacua.starts": 2})
     *others, minimum = found.vacua
     assert found.converged and "window" not in tables["vacua"]
