@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from pgcmpt_hpc.basis.angular import couple
 from pgcmpt_hpc.basis.orbits import Space
 from pgcmpt_hpc.common.arrays import Array
+from pgcmpt_hpc.common.nucleus import Label, spin_of
 from pgcmpt_hpc.interaction.model import Hamiltonian
 from pgcmpt_hpc.interaction.twobody import CHANNELS, PN
 
@@ -120,6 +121,20 @@ def lowest_energies(h: Hamiltonian, count: int = 1, m: float = 0, parity: int = 
     """Of one M and parity; and the dimension."""
     matrix = operator(h, m, parity)
     size = matrix.shape[0]
+    if size <= max(200, count):
+        return np.linalg.eigvalsh(np.reshape([matrix @ unit for unit in np.eye(size)], (size, size)))[:count], size
     start = np.random.default_rng(0).normal(size=size)
     values = eigsh(matrix, count, which="SA", v0=start, tol=1e-6, ncv=min(40, size))[0]
     return np.sort(values), size
+
+
+def lowest_levels(h: Hamiltonian, count: int, parity: int) -> dict[Label, float]:
+    """By rising energy. A level of spin J is in the spectrum of each M up to J, and of no other."""
+    twice, found = h.nucleus.mass % 2, {}
+    left = lowest_energies(h, count, twice / 2, parity)[0].tolist()
+    while left:
+        above = lowest_energies(h, len(left), twice / 2 + 1, parity)[0]
+        ending = [energy for energy in left if not np.isclose(above, energy, rtol=0, atol=1e-5).any()]
+        found |= {Label(spin_of(twice), parity, index): energy for index, energy in enumerate(ending, 1)}
+        left, twice = [energy for energy in left if energy not in ending], twice + 2
+    return dict(sorted(found.items(), key=lambda level: level[1]))
