@@ -55,6 +55,8 @@ class StateResult:
     magnetic_moment: float | None = None
     k_content: dict[str, float] | None = None
     radius_charge: float | None = None
+    e_total_error: float | None = None
+    ex_total_error: float | None = None
 
 
 @dataclass(frozen=True)

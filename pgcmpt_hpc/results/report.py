@@ -99,10 +99,15 @@ _ENERGIES: list[Column[StateRecord]] = [
     Column("e2_shift_spread", "shift", ".3f"),
     Column(lambda s: (s.correction and s.correction.e2_lost) or None, "cut", ".3f"),
     Column("e_total", "PGCM-PT(2)", ".6f"),
+    Column("e_total_error", "+-", ".2f"),
     Column("ex_pgcm", "Ex(PGCM)", ".4f"),
     Column("ex_total", "Ex(PT2)", ".4f"),
+    Column("ex_total_error", "+-", ".2f"),
     Column("converged", "converged", ""),
 ]
+_ERROR_BAR = (
+    "  +-: the method's error in this basis, as an estimate that is meant to hold nine times in ten (docs/accuracy.md)"
+)
 _CHANNELS: list[Column[tuple[str, ChannelRecord]]] = [
     Column(lambda row: row[0], "channel"),
     Column(lambda row: row[1].elements, "non-zero", "d"),
@@ -183,6 +188,7 @@ def _energies(states: Sequence[StateRecord]) -> list[str]:
         *table("Shifts [MeV]", _SHIFTS, shifts),
         *table(f"Energies [MeV], shift {next(iter(solved.values())).shift:g} MeV", _ENERGIES, states),
         "  " + "; ".join(legend),
+        *[_ERROR_BAR] * any(state.e_total_error is not None for state in states),
         *window,
     ]
 

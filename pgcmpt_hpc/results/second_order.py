@@ -42,7 +42,7 @@ class Correction(ShiftRecord):
     """The values at the first shift, and all that holds for the whole solve."""
 
     e2_shift_spread: float | None = result(
-        "The range of E(2) over the listed shifts, and over half and twice the first. Usually **the largest error**",
+        "The range of E(2) over the listed shifts, and over half and twice the first",
         "MeV",
         default=None,
         table=True,

@@ -66,6 +66,12 @@ class StateRecord:
     e0: float = result("⟨F⟩", "MeV")
     correction: Correction | None = inline(None)
     e_total: float | None = result("`e_pgcm` + `e2`", "MeV", default=None, null=True, table=True)
+    e_total_error: float | None = result(
+        "An [estimate](accuracy.md#the-error-bar) of its distance from the exact energy in the same basis",
+        "MeV",
+        default=None,
+        table=True,
+    )
     ex_pgcm: float = result(
         "`e_pgcm` above that of 0+1; with an odd Z or N, above the lowest of the run", "MeV", table=True
     )
@@ -76,6 +82,7 @@ class StateRecord:
         null=True,
         table=True,
     )
+    ex_total_error: float | None = result("The same estimate for `ex_total`", "MeV", default=None, table=True)
     observables: Expectations = inline()
     projection_error: float = result("The largest miss of ⟨J²⟩, the numbers and their variances")
     weights: tuple[float, ...] = result(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common.nucleus import SPECIES, Label
+from ..common.nucleus import SPECIES, Label, Nucleus
 from ..config.schema import Pt2Keys
 from ..interaction.model import Hamiltonian
 from ..interaction.threebody.densities import shell_model_density
@@ -100,6 +100,14 @@ def of_solve(keys: Pt2Keys, label: str, found: Correction) -> list[Doubt]:
         kept = f"{found.kept_amplitudes} of {found.dimension} amplitudes"
         doubts.append(Doubt(f"{text}, with {kept}; loosen {' and '.join(cuts)}"))
     return doubts
+
+
+def of_error_bars(nucleus: Nucleus) -> list[Doubt]:
+    text = (
+        "in an odd-odd nucleus the error bars hold only half of the time, since low levels of other blockings are "
+        "missed; add those to vacua.blocked"
+    )
+    return [Doubt(text)] * all(number % 2 for number in nucleus.numbers)
 
 
 def of_intruders(keys: Pt2Keys, label: str, found: Correction) -> list[Doubt]:

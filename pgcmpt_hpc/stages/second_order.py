@@ -12,6 +12,7 @@ from ..results.doubts import survives
 from ..results.fields import from_json, to_json
 from ..results.second_order import Correction
 from ..results.states import StateRecord
+from ..results.uncertainty import with_errors
 from ..storage.checkpoints import Entry
 from . import checks
 from .correction import Corrector
@@ -97,4 +98,9 @@ def correct(job: Job, projection: Projection, spectrum: Spectrum) -> tuple[State
         converged = record.converged and survives(doubts)
         records.append(replace(record, correction=found, e_total=totals[record.label], converged=converged))
     ground = totals.get(str(spectrum.zero)) if spectrum.zero else min(totals.values())
-    return tuple(replace(r, ex_total=None if ground is None else totals[r.label] - ground) for r in records)
+    records = [replace(r, ex_total=None if ground is None else totals[r.label] - ground) for r in records]
+    on = projection.rule.symmetries
+    if not (on.spin and all(on.numbers)):  # the error bars are fitted to projected states
+        return tuple(records)
+    job.warn(*checks.of_error_bars(job.config.nucleus))
+    return with_errors(records, spectrum.sectors)

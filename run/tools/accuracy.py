@@ -125,13 +125,27 @@ def tables_of(studies: dict[str, dict[str, Any]]) -> str:
     )
 
 
+def tables_of_survey(files: dict[str, Path], output: Path) -> list[str]:
+    import calibration
+    import survey
+
+    outcomes = []
+    for case in survey.cases():
+        outcomes.append(survey.outcome(case, files, output))
+        print(f"{case.name}: done", flush=True)
+    return [markdown(*table) for table in calibration.tables(outcomes)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="run/accuracy", description=__doc__)
     parser.add_argument("--chiral", type=Path, required=True, help="a no-core interaction up to emax = 4")
     parser.add_argument("--usdb", type=Path, required=True, help="usdb.snt")
+    parser.add_argument("--ckpot", type=Path, help="ckpot.snt, for the survey")
     parser.add_argument("--output", type=Path, default=Path("results/accuracy"), help="finished cases are kept here")
-    parser.add_argument("--only", choices=("axial", "odd"), help="the axial tables, or that of odd and triaxial vacua")
+    parser.add_argument("--only", choices=("axial", "odd", "survey"), help="one group of tables")
     options = parser.parse_args()
+    if options.only == "survey" and not options.ckpot:
+        parser.error("the survey needs --ckpot")
     stack.start(whole_job=False)
 
     def studies(method: Callable[..., dict[str, Any]], cases: list[Any]) -> dict[str, dict[str, Any]]:
@@ -145,8 +159,13 @@ def main() -> None:
             print(f"{name}, emax = {emax}: done", flush=True)
         return found
 
-    tables = [] if options.only == "odd" else [tables_of(studies(study, CASES))]
-    tables += [] if options.only == "axial" else [table_of_one_vacuum(studies(one_vacuum, ODD_AND_TRIAXIAL))]
+    tables = []
+    if options.only in (None, "axial"):
+        tables.append(tables_of(studies(study, CASES)))
+    if options.only in (None, "odd"):
+        tables.append(table_of_one_vacuum(studies(one_vacuum, ODD_AND_TRIAXIAL)))
+    if options.only in (None, "survey") and options.ckpot:
+        tables += tables_of_survey(vars(options), options.output)
     print("\nEnergies less the exact one, in MeV\n", *tables, sep="\n")
 
 
