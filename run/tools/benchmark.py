@@ -13,7 +13,7 @@ from pgcmpt_hpc.parallel import stack
 
 stack.start(whole_job=False)
 
-from measures import files, jobs, peers, products, scaling, stopping
+from measures import files, imsrg, jobs, peers, products, scaling, stopping
 from measures.bench import Bench
 
 _MEASURES = [
@@ -34,7 +34,8 @@ _MEASURES = [
     peers.taurus_triaxial,
     peers.taurus_files,
     peers.taurus_mix,
-    peers.imsrg,
+    imsrg.imsrg,
+    imsrg.error_bars,
 ]
 SECTIONS = {measure.__name__: measure for measure in _MEASURES}
 

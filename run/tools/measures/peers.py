@@ -1,8 +1,6 @@
-"""Against other codes, whose executables the user gives."""
+"""Against TAURUS, whose executables the user gives."""
 
-import os
 import re
-import subprocess
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import Any
 
 import taurus_peer
 
-from measures.bench import TEAM, THREE_BODY, Bench, Row
+from measures.bench import TEAM, Bench, Row
 from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.interaction.multipoles import Force
@@ -142,38 +140,3 @@ def taurus_mix(bench: Bench) -> Iterator[Row]:
                 worst,
                 lines[0]["unit"],
             )
-
-
-def imsrg(bench: Bench) -> Iterator[Row]:
-    """Hartree-Fock of 16O at emax = 8 with both forces, on two threads against two ranks."""
-    if not (bench.options.imsrg and bench.real):
-        yield "Against imsrg++", "skipped", "give --imsrg and --cases"
-        return
-    keys = load(bench.input("ne20_emax8")).interaction
-    three = keys.file.with_name(THREE_BODY)
-    cuts = "file2e1max=8 file2e2max=16 file2lmax=8 file3e1max=8 file3e2max=16 file3e3max=8 emax=8 e3max=8"
-    words = f"{cuts} hw=16 A=16 reference=O16 valence_space=O16 method=HF".split()
-    start = time.perf_counter()
-    text = subprocess.run(
-        [bench.options.imsrg, f"2bme={keys.file}", f"3bme={three}", *words],
-        env=os.environ | {"OMP_NUM_THREADS": "2"},
-        cwd=bench.scratch,
-        capture_output=True,
-        text=True,
-        check=True,
-    ).stdout
-    theirs = time.perf_counter() - start
-    found = bench.run_tables(
-        {
-            "nucleus": {"name": "O16"},
-            "interaction": {"file": str(keys.file), "three_body": str(three)},
-            "states": {"list": []},
-        },
-        2,
-    )
-    yield (
-        f"16O, Hartree-Fock with 3N: {theirs:.0f} s of imsrg++ over {found['wall']:.1f} s",
-        theirs / found["wall"],
-        "times",
-    )
-    yield "  our energy less theirs", found["vacua"][0]["energy"] - float(re.findall(r"EHF = (\S+)", text)[-1]), "MeV"
