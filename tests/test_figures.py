@@ -109,6 +109,27 @@ def test_a_chain_is_in_the_order_of_mass(summary):
     assert [text.get_text() for text in axes.get_xticklabels()] == [f"$^{{{a}}}$Be" for a in (8, 9, 10)]
 
 
+def bars(axes):
+    return [np.ptp(line[:, 1]) / 2 for bar in axes.containers for line in bar.lines[2][0].get_segments()]
+
+
+def test_error_bars_are_drawn(summary):
+    rows = run_rows("", summary, {})
+    figures = single.figures(summary, rows)
+    assert bars(figures["levels"].axes[0]) == pytest.approx([state.ex_total_error for state in summary.states[1:]])
+    assert bars(figures["energy_curves"].axes[1]) == pytest.approx([state.e_total_error for state in summary.states])
+    assert bars(series.chain(rows).axes[0]) == pytest.approx([summary.states[0].e_total_error])
+
+
+def test_a_chain_has_the_largest_basis_of_all_its_nuclei(summary):
+    row = run_rows("", summary, {})[0]
+    rows = [
+        replace(row, name=name, nucleus=Nucleus.parse(name), settings={"interaction.emax": emax}, e_hfb=float(emax))
+        for name, emax in [("Be8", 8), ("Be8", 10), ("Be8", 12), ("Be10", 8), ("Be10", 10)]
+    ]
+    assert series.figures(rows)["chain"].axes[0].lines[0].get_ydata().tolist() == [10, 10]
+
+
 def test_figures_and_tables_go_with_their_results(tmp_path):
     def files():
         return {path.name for path in [*tmp_path.glob("plots/*"), *tmp_path.glob("t*.*")]}

@@ -112,7 +112,10 @@ def test_the_tables_of_a_run(folder):
     with h5py.File(folder / "table.h5") as file:
         assert file["transitions"]["b"][0] == expected.b and file["table"].attrs["unit of b_e2_wu"] == "W.u."
     text = (folder / "table.tex").read_text()
-    assert f"${found.state('2+1').e_total:.2f}$" in text and r"$2^+_{1}$ $\to$ $0^+_{1}$" in text
+    two = found.state("2+1")
+    assert f"${two.e_total:.2f}$ & ${two.e_total_error:.2f}$" in text and r"$2^+_{1}$ $\to$ $0^+_{1}$" in text
+    assert f"${two.ex_total:.2f}$ & ${two.ex_total_error:.2f}$" in text
+    assert float(excited["e_total_error"]) == two.e_total_error
     assert r"A\_1 \& 50\% \$x\$ \#\{" in text and escaped("a\nb") == "a b"
     pytest.importorskip("periodictable")
     assert (float(ground["e_exp"]), float(excited["e_exp"])) == approx((-56.4995, -53.4695), abs=1e-3)

@@ -76,9 +76,11 @@ _STATE: Column[SweepRow] = Column(lambda row: state_name(row.state), r"$J^\pi$")
 _ENERGIES = [
     Column[SweepRow](lambda row: row.e_hfb if row.is_ground else None, "HFB", ".2f"),
     *(_of_rows(SweepRow.energy, level, _SHORT[level], ".2f") for level in ("pgcm", "total")),
-    _of_rows(_cell, "e2_shift_spread", r"$\Delta$", ".2f"),
+    _of_rows(_cell, "e_total_error", r"$\pm$", ".2f"),
     _of_rows(SweepRow.energy, "exp", "Exp.", ".2f"),
-    *(_of_rows(SweepRow.excitation, level, f"$E_x$ {_SHORT[level]}", ".2f") for level in ("pgcm", "total", "exp")),
+    *(_of_rows(SweepRow.excitation, level, f"$E_x$ {_SHORT[level]}", ".2f") for level in ("pgcm", "total")),
+    Column[SweepRow](lambda row: row.error("total", excitation=True) or None, r"$\pm$", ".2f"),
+    _of_rows(SweepRow.excitation, "exp", "Exp.", ".2f"),
 ]
 _MOMENTS = [
     _of_rows(_cell, "q_spectroscopic", "$Q_s$ [$e$ fm$^2$]", ".2f"),
@@ -126,8 +128,8 @@ def latex(rows: list[SweepRow], limits: list[Extrapolation]) -> str:
     about += r" $^\dagger$Not converged." * any(row.status != "converged" for row in rows)
     used = "".join(f" With {escaped(text)}." for text in dict.fromkeys(text for row in rows for text in row.currents))
     heads, states = [*_heads(lambda row: row, varied), _STATE], [row for row in rows if row.record]
-    spread = r" $\Delta$ is the range of $E^{(2)}$ over shifts." * any(_cell(row, "e2_shift_spread") for row in rows)
-    lines += _table("Energies in MeV." + spread + about, heads + _ENERGIES, rows)
+    errors = r" $\pm$ estimates the error of PGCM-PT(2) in this basis." * any(row.error("total") for row in rows)
+    lines += _table("Energies in MeV." + errors + about, heads + _ENERGIES, rows)
     lines += _table("Moments and radii of the PGCM states." + about + used, heads + _MOMENTS, states)
     lines += _table(
         "Transitions between the PGCM states." + about + used,

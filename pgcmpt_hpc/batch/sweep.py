@@ -66,6 +66,12 @@ class SweepRow:
         found = {"pgcm": self.record.ex_pgcm, "total": self.record.ex_total} if self.record else {}
         return self.measured.energies.get(self.state) if level == "exp" else found.get(level)
 
+    def error(self, level: str, excitation: bool = False) -> float | None:
+        """The method's, which only PGCM-PT(2) has."""
+        if level != "total" or not self.record:
+            return None
+        return self.record.ex_total_error if excitation else self.record.e_total_error
+
     def measured_strength(self, line: TransitionRecord) -> float | None:
         return self.measured.strengths.get((line.initial, line.final)) if line.multipole == "E2" else None
 

@@ -93,11 +93,15 @@ def _strongest(strengths: dict[tuple[str, str], float], energies: dict[str, floa
     return dict(sorted(downwards, key=lambda item: -item[1])[:_ARROWS])
 
 
+def _errors(rows: list[SweepRow], level: str, excitation: bool) -> dict[str, float]:
+    return {row.state: error for row in rows if (error := row.error(level, excitation))}
+
+
 def absolute(rows: list[SweepRow]) -> list[Scheme]:
     """The PGCM and PGCM-PT(2) energies of the states of one run."""
     found = {level: {row.state: row.energy(level) for row in rows} for level in ("pgcm", "total")}
     known = {level: {label: e for label, e in own.items() if e is not None} for level, own in found.items()}
-    return [Scheme(METHODS[level], energies) for level, energies in known.items() if energies]
+    return [Scheme(METHODS[level], own, errors=_errors(rows, level, False)) for level, own in known.items() if own]
 
 
 def _relative(rows: list[SweepRow]) -> tuple[list[Scheme], str]:
@@ -109,11 +113,12 @@ def _relative(rows: list[SweepRow]) -> tuple[list[Scheme], str]:
         zero = "0+1" if "0+1" in pgcm else min(pgcm, key=pgcm.__getitem__)
     computed = {(t.initial, t.final): t.b for row in rows for t in row.decays if t.multipole == "E2"}
     strengths, schemes = {METHODS["pgcm"]: computed, METHODS["exp"]: measured.strengths}, []
+    errors = {METHODS["total"]: _errors(rows, "total", True)}
     for name, energies in columns.items():
         if energies and (not zero or zero in energies):
             base = energies[zero] if zero else 0.0 if name == METHODS["exp"] else min(energies.values())
             above = {label: energy - base for label, energy in energies.items()}
-            schemes.append(Scheme(name, above, _strongest(strengths.get(name, {}), above)))
+            schemes.append(Scheme(name, above, _strongest(strengths.get(name, {}), above), errors.get(name, {})))
     return schemes, "" if zero == "0+1" else zero
 
 
@@ -129,6 +134,7 @@ def level_schemes(runs: list[list[SweepRow]], headings: list[str]) -> Figure:
         axes.set_ylabel(f"energy above {state_name(zero)} [MeV]" if zero else "excitation energy [MeV]")
         if len(runs) > 1:
             axes.set_title(nucleus_name(rows[0].name) + heading, size=9.5)
-        if any(scheme.strengths for scheme in schemes):
-            axes.set_xlabel("arrows: B(E2) [$e^2$ fm$^4$]", size=8.5)
+        remarks = ["arrows: B(E2) [$e^2$ fm$^4$]"] * any(scheme.strengths for scheme in schemes)
+        remarks += ["bars: the method's error"] * any(scheme.errors for scheme in schemes)
+        axes.set_xlabel("; ".join(remarks), size=8.5)
     return figure

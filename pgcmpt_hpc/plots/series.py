@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..batch.extrapolation import KEY
 from ..batch.latex import nucleus_name
 from ..batch.sweep import LEVELS, METHODS, SweepRow
 from ..batch.tables import Cell
@@ -17,6 +20,14 @@ from .style import key_name, legend_below, method_look, panels, plain, settings_
 
 _SCHEMES = 6
 Value = Callable[[SweepRow, str], float | None]
+
+
+@dataclass(frozen=True)
+class _Panel:
+    label: str
+    rows: list[SweepRow]
+    value: Value
+    error: Value = lambda row, level: None
 
 
 def _separation(name: str) -> Value:
@@ -38,16 +49,30 @@ def _by_mass(nucleus: Nucleus | None) -> tuple[int, ...]:
     return (nucleus.mass, nucleus.protons) if nucleus else ()
 
 
-def _panels_of(rows: list[SweepRow]) -> list[tuple[str, list[SweepRow], Value]]:
-    grounds = [row for row in rows if row.is_ground]
+def _panels_of(rows: list[SweepRow]) -> list[_Panel]:
+    grounds, twos = [row for row in rows if row.is_ground], [row for row in rows if row.state == "2+1"]
     kind = "n" if any({"s1n_hfb", "s2n_hfb"} & row.separations.keys() for row in rows) else "p"
-    wanted: list[tuple[str, list[SweepRow], Value]] = [
-        ("ground-state energy [MeV]", grounds, _ground_energy),
-        (f"$S_{{{kind}}}$ [MeV]", grounds, _separation(f"s1{kind}")),
-        (f"$S_{{2{kind}}}$ [MeV]", grounds, _separation(f"s2{kind}")),
-        ("$E_x(2^+_1)$ [MeV]", [row for row in rows if row.state == "2+1"], SweepRow.excitation),
+    wanted = [
+        _Panel("ground-state energy [MeV]", grounds, _ground_energy, SweepRow.error),
+        _Panel(f"$S_{{{kind}}}$ [MeV]", grounds, _separation(f"s1{kind}")),
+        _Panel(f"$S_{{2{kind}}}$ [MeV]", grounds, _separation(f"s2{kind}")),
     ]
-    return [item for item in wanted if any(item[2](row, level) is not None for row in item[1] for level in LEVELS)]
+    if len({row.name for row in twos}) > 1 or len({row.name for row in rows}) == 1:  # one point makes no chain
+        wanted.append(_Panel("$E_x(2^+_1)$ [MeV]", twos, SweepRow.excitation, partial(SweepRow.error, excitation=True)))
+    return [item for item in wanted if any(item.value(row, level) is not None for row in item.rows for level in LEVELS)]
+
+
+def _in_one_basis(rows: list[SweepRow]) -> list[SweepRow]:
+    """Of several nuclei, the rows at the largest emax that all have. The figure `emax` shows the others."""
+    reached = [{row.settings.get(KEY) for row in rows if row.name == name} for name in {row.name for row in rows}]
+    if len(reached) == 1 or not (common := set.intersection(*reached)):
+        return rows
+    largest = max(common, key=_natural)
+    return [
+        replace(row, settings={key: value for key, value in row.settings.items() if key != KEY})
+        for row in rows
+        if row.settings.get(KEY) == largest
+    ]
 
 
 def _set_axis(axes: Any, axis: str, places: list[Cell]) -> list[float]:
@@ -83,17 +108,23 @@ def chain(rows: list[SweepRow]) -> Figure | None:
     settings = sorted(set(map(setting, rows)), key=lambda values: list(map(_natural, values)))
     lines = [(*item, level) for item in enumerate(settings) for level in LEVELS] + [(0, (), "exp")]
     figure, all_axes = panels(len(shown), 3.4, columns=2 if len(shown) == 4 else 3)
-    for axes, (label, chosen, value_of) in zip(all_axes, shown, strict=True):
+    for axes, panel in zip(all_axes, shown, strict=True):
         x = _set_axis(axes, axis, places)
-        computed = [row for row in chosen if any(value_of(row, level) is not None for level in LEVELS)]
+        computed = [row for row in panel.rows if any(panel.value(row, level) is not None for level in LEVELS)]
         for number, values, level in lines:
             mine = {place(row): row for row in computed if level == "exp" or setting(row) == values}
-            curve = np.array([value_of(mine[p], level) if p in mine else None for p in places], dtype=float)
+            curve, bars = (
+                np.array([of(mine[p], level) if p in mine else None for p in places], dtype=float)
+                for of in (panel.value, panel.error)
+            )
             if (known := np.isfinite(curve)).any():
                 name = METHODS[level] + (settings_text(dict(zip(varied, values, strict=True))) if values else "")
                 look = method_look(level, number if len(settings) > 1 else None)
                 axes.plot(np.array(x)[known], curve[known], label=name, **look)
-        axes.set_ylabel(label)
+                if (barred := bars > 0).any():
+                    bar = {"fmt": "none", "color": look["color"], "lw": 1.0, "capsize": 2.5}
+                    axes.errorbar(np.array(x)[barred], curve[barred], bars[barred], **bar)
+        axes.set_ylabel(panel.label)
     legend_below(figure)
     return figure
 
@@ -111,8 +142,8 @@ def figures(rows: list[SweepRow]) -> dict[str, Figure]:
     if not (rows := [row for row in rows if row.status == "converged"]):
         return {}
     found = basis.figures(rows)
-    if figure := chain(rows):
-        found["chain"] = title(figure, rows)
+    if figure := chain(chained := _in_one_basis(rows)):
+        found["chain"] = title(figure, chained)
     if spectra := _spectra(rows):
         runs = spectra[:_SCHEMES]
         figure = level_schemes(runs, [settings_text(own[0].settings) for own in runs])
