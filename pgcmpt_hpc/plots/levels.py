@@ -78,7 +78,7 @@ def draw(axes: Any, schemes: list[Scheme], height: float, colours: dict[str, str
             axes.text(right + _LEADER, y, state_name(label) + f" {energy:.2f}" * values, va="center", size=8.5)
             if error := scheme.errors.get(label):
                 x = left + scheme.length * (k + 0.5) / len(energies)
-                axes.errorbar(x, energy, error, color=COLOURS[1], lw=1.0, capsize=2.5)
+                axes.errorbar(x, energy, error, fmt="o", ms=3.5, color=COLOURS[1], lw=1.0, capsize=2.5, zorder=3)
         _arrows(axes, scheme, left, largest)
         ticks.append(left + scheme.width(values) / 2 - 0.15)
         left += scheme.width(values)
