@@ -20,6 +20,7 @@ from pgcmpt_hpc.results.reference import with_reference
 LAYERS = """version errors common results basis interaction meanfield projection parallel pgcm pt2 config storage
 formats inputs costs stages pipeline api batch plots cli __init__ __main__"""
 EXAMPLES = sorted((ROOT / "run" / "examples").glob("*.toml"))
+SWEEPS = {"sweep": 8, "neon": 21}  # and their tasks
 
 
 def page(name):
@@ -78,8 +79,8 @@ def test_links():
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_examples(path):
-    if path.stem == "sweep":
-        assert len(expand(path, {})[1]) == 8
+    if path.stem in SWEEPS:
+        assert len(expand(path, {})[1]) == SWEEPS[path.stem]
         return
     results = pgcmpt_hpc.run(path, settings={"pt2.enabled": False, "vacua.starts": 2} if path.stem == "ne20" else {})
     assert results.converged and [state.label for state in results.states] == list(map(str, load(path).labels))
