@@ -1,17 +1,12 @@
 """Saving a file, and reading its Hamiltonian without a run."""
 
-import sys
-
 import numpy as np
-from helpers import ROOT
+from exact import _block, hamiltonian, operator
 from mpi4py import MPI
 
-from pgcmpt_hpc.config.validate import load
-from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.parallel.team import Team
 
 TEAM = Team(MPI.COMM_SELF)
-sys.path.insert(0, str(ROOT / "run" / "tools"))
 
 
 def save(path, content):
@@ -25,7 +20,7 @@ def read(path, content=None, nucleus="Be8", **keys):
             save(path.with_suffix(f".{extension.upper() if path.suffix.isupper() else extension}"), text)
     elif content is not None:
         save(path, content)
-    return shared_hamiltonian(TEAM, load({"nucleus": {"name": nucleus}, "interaction": {"file": path} | keys}))
+    return hamiltonian({"nucleus": {"name": nucleus}, "interaction": {"file": path} | keys})
 
 
 def numbers(h):
@@ -39,16 +34,12 @@ def same(one, other, within=1e-8):
 
 def exact_levels(h, count=None, odd=0):
     """Of M = 0, by a full diagonalisation."""
-    from exact import operator
-
     matrix = operator(h, parity=1 - 2 * odd)
     return np.linalg.eigvalsh(matrix @ np.eye(matrix.shape[0]))[:count]
 
 
 def m_scheme(h, first, second):
     """<a b|V|c d> between two species of one parity, antisymmetrised if they are alike."""
-    from exact import _block
-
     a, b = np.indices((h.spaces[first].size, h.spaces[second].size)).reshape(2, -1)
     m, states = h.spaces[first].m[a] + h.spaces[second].m[b], np.column_stack([a, b])
     counts = (2 - first - second, first + second)

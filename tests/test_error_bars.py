@@ -1,10 +1,12 @@
 """The estimate of the method's error, and the tools that fit it."""
 
-import sys
 from dataclasses import replace
 
+import calibration
 import numpy as np
 import pytest
+import survey
+from exact import hamiltonian, lowest_levels
 from helpers import ROOT, SPIN_ORBIT, model
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,10 +18,6 @@ from pgcmpt_hpc.results.fields import from_json
 from pgcmpt_hpc.results.report import report
 from pgcmpt_hpc.results.summary import Summary
 from pgcmpt_hpc.results.uncertainty import with_errors
-
-sys.path.insert(0, str(ROOT / "run" / "tools"))
-import calibration
-import survey
 
 TABLES = model(vacua={"q20": [-2.0, 3.0]}, states={"list": ["2+1", "0+1", "0+2"]})
 
@@ -99,16 +97,9 @@ def test_the_fit_covers_its_share(seed):
 
 def test_exact_levels_have_their_spins():
     """With one hole in a full space, the PGCM is exact."""
-    from exact import lowest_levels
-    from mpi4py import MPI
-
-    from pgcmpt_hpc.config.validate import load
-    from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
-    from pgcmpt_hpc.parallel.team import Team
-
     tables = model("O15", states={"list": ["1/2-1", "3/2-1"]}, vacua={"blocked": ["1/2-", "3/2-"]})
     tables["interaction"]["terms"] = SPIN_ORBIT
-    levels = lowest_levels(shared_hamiltonian(Team(MPI.COMM_SELF), load(tables)), 2, -1)
+    levels = lowest_levels(hamiltonian(tables), 2, -1)
     found = {state.label: state.e_pgcm for state in run(tables, settings={"pt2.enabled": False}).states}
     assert {str(label): energy for label, energy in levels.items()} == approx(found, abs=1e-6)
 

@@ -1,24 +1,19 @@
 """Real interactions and reference values, read in place."""
 
 import json
-import sys
 
 import pytest
-from helpers import ROOT
-from mpi4py import MPI
+from exact import hamiltonian, lowest_energies
 from pytest import approx
+from reading import TEAM
 
 from pgcmpt_hpc import run
 from pgcmpt_hpc.config.document import parse_settings
 from pgcmpt_hpc.config.schema import InteractionKeys
-from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.formats.hdf5 import write_hdf5
 from pgcmpt_hpc.formats.load import load_interaction
 from pgcmpt_hpc.formats.snt import snt_lines
-from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
-from pgcmpt_hpc.parallel.team import Team
 
-TEAM = Team(MPI.COMM_SELF)
 CASES = [
     "he4_octupole",
     "he4_orthogonal",
@@ -81,15 +76,12 @@ def test_intruders_of_20ne(shared):
 
 
 def test_18o_and_28o(shared):
-    sys.path.insert(0, str(ROOT / "run" / "tools"))
-    from exact import lowest_energies
-
     tables = usdb(shared, "O18", q20=[-3.0, 1.0, 4.0], method="vap")
-    exact = lowest_energies(shared_hamiltonian(TEAM, load(tables)))[0][0]
+    exact = lowest_energies(hamiltonian(tables))[0][0]
     assert run(tables).states[0].e_total == approx(exact, abs=1e-6)  # three vacua span the three 0+ states
     full = run(usdb(shared, "O28"))
     assert (full.states[0].e_pgcm, full.states[0].e2) == approx((full.vacua[0].energy, 0), abs=1e-10)
-    assert lowest_energies(shared_hamiltonian(TEAM, load(usdb(shared, "Ne20"))))[0] == approx([-40.472331], abs=2e-6)
+    assert lowest_energies(hamiltonian(usdb(shared, "Ne20")))[0] == approx([-40.472331], abs=2e-6)
 
 
 def test_every_interaction_survives_a_round_trip(shared, tmp_path):
@@ -112,9 +104,7 @@ def test_every_interaction_survives_a_round_trip(shared, tmp_path):
 
 def test_kinetic_energy_equals_that_of_other_codes(shared):
     def of(name, **keys):
-        return shared_hamiltonian(
-            TEAM, load({"nucleus": {"name": "Ne20"}, "interaction": {"file": shared / "data" / name} | keys})
-        )
+        return hamiltonian({"nucleus": {"name": "Ne20"}, "interaction": {"file": shared / "data" / name} | keys})
 
     ours = of("chiral/VNN_N3LO_EM500_lambda_1.80_hw16.00_emax_04.me2j", emax=2)
     for theirs in (of("chiral/ne20_emax2.sho"), of("intrinsic/H_EM500_srg1.8_hw16_emax3_A20.snt", emax=2)):

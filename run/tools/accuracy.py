@@ -35,15 +35,11 @@ ODD_AND_TRIAXIAL: list[tuple[str, int | None, str, dict[str, Any]]] = [
 
 def exact(tables: dict[str, Any]) -> dict[str, Any]:
     """The lowest energy with M = J of the first state."""
-    from exact import lowest_energies
-    from mpi4py import MPI
+    from exact import hamiltonian, lowest_energies
 
     from pgcmpt_hpc.config.validate import load
-    from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
-    from pgcmpt_hpc.parallel.team import Team
 
-    config = load(tables)
-    energies, dimension = lowest_energies(shared_hamiltonian(Team(MPI.COMM_SELF), config), 1, *config.labels[0].sector)
+    energies, dimension = lowest_energies(hamiltonian(tables), 1, *load(tables).labels[0].sector)
     return {"exact": float(energies[0]), "dimension": dimension}
 
 

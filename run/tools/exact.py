@@ -2,8 +2,10 @@
 
 from itertools import combinations
 from math import comb
+from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
@@ -11,8 +13,16 @@ from pgcmpt_hpc.basis.angular import couple
 from pgcmpt_hpc.basis.orbits import Space
 from pgcmpt_hpc.common.arrays import Array
 from pgcmpt_hpc.common.nucleus import Label, spin_of
+from pgcmpt_hpc.config.validate import load
+from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.interaction.model import Hamiltonian
 from pgcmpt_hpc.interaction.twobody import CHANNELS, PN
+from pgcmpt_hpc.parallel.team import Team
+
+
+def hamiltonian(tables: dict[str, Any]) -> Hamiltonian:
+    """Of an input, without a run."""
+    return shared_hamiltonian(Team(MPI.COMM_SELF), load(tables))
 
 
 def _subsets(size: int, count: int) -> Array:

@@ -60,14 +60,9 @@ def cases() -> Iterator[Case]:
 
 
 def _exact(case: Case, tables: dict[str, Any]) -> dict[str, float]:
-    from exact import lowest_levels
-    from mpi4py import MPI
+    from exact import hamiltonian, lowest_levels
 
-    from pgcmpt_hpc.config.validate import load
-    from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
-    from pgcmpt_hpc.parallel.team import Team
-
-    h, nucleus = shared_hamiltonian(Team(MPI.COMM_SELF), load(tables)), case.nucleus
+    h, nucleus = hamiltonian(tables), case.nucleus
     parity = 1 if case.force == "usdb" else (-1) ** sum(max(number - 2, 0) for number in nucleus.numbers)
     count = (2 if nucleus.mass > 4 else 1) if case.emax else 10 if nucleus.even_even else 4
     levels = {str(label): energy for label, energy in lowest_levels(h, count, parity).items()}

@@ -7,14 +7,13 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from exact import lowest_levels
+from exact import hamiltonian, lowest_levels
 
 from measures.bench import TEAM, THREE_BODY, Bench, Row
 from pgcmpt_hpc.api.recipe import recipe
 from pgcmpt_hpc.common.nucleus import Nucleus
 from pgcmpt_hpc.common.progress import Progress
 from pgcmpt_hpc.config.validate import load
-from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 
 _CUTS = "file2e1max=8 file2e2max=16 file2lmax=8 file3e1max=8 file3e2max=16 file3e3max=8 e3max=8 hw=16"
 
@@ -62,8 +61,8 @@ def _oxygen(bench: Bench, emax: int) -> dict[str, float]:
 def _neon(bench: Bench, emax: int) -> dict[str, float]:
     """The valence-space IMSRG(2), and an exact solution in the sd shell."""
     _call(bench, f"emax={emax} A=20 reference=Ne20 valence_space=sd-shell intfile=sd flowfile=flow")
-    config = load({"nucleus": {"name": "Ne20"}, "interaction": {"file": bench.scratch / "sd.snt"}})
-    return {str(label): energy for label, energy in lowest_levels(shared_hamiltonian(TEAM, config), 3, 1).items()}
+    h = hamiltonian({"nucleus": {"name": "Ne20"}, "interaction": {"file": bench.scratch / "sd.snt"}})
+    return {str(label): energy for label, energy in lowest_levels(h, 3, 1).items()}
 
 
 def error_bars(bench: Bench) -> Iterator[Row]:
