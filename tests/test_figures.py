@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 from itertools import combinations
+from types import SimpleNamespace as Row
 
 import numpy as np
 import pytest
-from helpers import model
+from helpers import ROOT, model
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -22,7 +23,7 @@ pytest.importorskip("matplotlib")
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 
-from pgcmpt_hpc.plots import levels, series, single, style
+from pgcmpt_hpc.plots import levels, scaling, series, single, style
 
 TABLES = model(vacua={"q20": [-2.0, 3.0]}, states={"list": ["0+1", "2+1", "4+1"]})
 
@@ -57,15 +58,53 @@ def test_close_levels_can_be_read(summary):
     assert all(axes.bbox.contains(*corner) for box in boxes for corner in box.corners())
 
 
+def assert_in_order(figure):
+    """The heading, the legend and each panel with all its labels are whole, and keep apart."""
+    renderer = drawn(figure)
+    boxes = [part.get_tightbbox(renderer) for part in (*figure.texts, *figure.legends, *figure.axes)]
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert all(figure.bbox.padded(1).contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_the_figures_of_a_triaxial_run_are_in_order():
+    found = from_json(Summary, pgcmpt_hpc.run(ROOT / "run/examples/triaxial.toml").details)
+    with style.paper():
+        for count in (1, 4):
+            own = replace(found, states=found.states[:count], sectors=found.sectors[:count])
+            figures = single.figures(own, run_rows("", own, {}))
+            assert len(figures["collective_plane"].axes) == count
+            for figure in figures.values():
+                assert_in_order(figure)
+
+
+def test_a_setting_has_one_colour_in_all_figures_of_a_sweep(summary):
+    row = run_rows("", summary, {})[0]
+    rows = [
+        replace(row, task=f"{emax} {hw}", caption=replace(row.caption, emax=emax, hw=hw), e_hfb=hw, settings=settings)
+        for hw in (20.0, 8.0, 12.0)
+        for emax in (2, 4)
+        for settings in [{"interaction.emax": emax, "interaction.hw": hw}]
+    ]
+    with style.paper():
+        figures = series.figures(rows)
+        for figure in figures.values():
+            assert_in_order(figure)
+    for figure in (figures["emax"], figures["chain"]):
+        names = [text.get_text() for text in figure.legends[0].get_texts()]
+        assert names[-3:] == [rf"$\hbar\omega$ = {hw} MeV" for hw in (8, 12, 20)]
+        curves = {line.get_ydata()[0]: line.get_color() for line in figure.axes[0].lines if line.get_label() == "HFB"}
+        assert [curves[hw] for hw in (8, 12, 20)] == [line.get_color() for line in figure.legends[0].get_lines()[-3:]]
+
+
 def test_every_figure_names_its_calculation(summary):
     rows = run_rows("", summary, {})
+    times = [Row(ranks=n, seconds=9 / n, speed_up=n, peak_memory=150, stages={"Vacua": 4 / n}) for n in (1, 2)]
     with style.paper():
         figures = single.figures(summary, rows)
-        for figure in [*figures.values(), *series.figures(rows).values()]:
+        for figure in [*figures.values(), *series.figures(rows).values(), scaling.times_and_memory(times, "", summary)]:
             (heading,) = figure.texts
             assert all(x in heading.get_text() for x in ("$^{8}$Be", "Volkov", "max}}$ = 1", "omega$ = 16 MeV"))
-            box = heading.get_window_extent(drawn(figure))
-            assert box.x0 > 0 and box.x1 < figure.bbox.width
+            assert_in_order(figure)
     (swatch,) = figures["convergence"].legends[0].get_patches()
     assert max(to_rgb(swatch.get_edgecolor())) < 0.7 and swatch.get_linewidth() > 0
 

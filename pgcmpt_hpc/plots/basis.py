@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ..batch.extrapolation import KEY, Extrapolation, extrapolations
 from ..batch.latex import nucleus_name, state_name
 from ..batch.sweep import LEVELS, METHODS, SweepRow
-from .style import key_name, legend_below, method_look, panels, settings_text, title
+from .style import key_name, legend_below, method_look, natural, panels, title
 
 NAMES = ("emax", "hw")
 _PANELS = 24
@@ -53,15 +53,14 @@ def _figure(rows: list[SweepRow], name: str, limits: list[Extrapolation]) -> Fig
     nuclei = [lines for own in _lowest_states(rows) if (lines := _lines(own, name))]
     if not nuclei:
         return None
-    keys = list(dict.fromkeys(key for lines in nuclei for key in lines))
+    keys = sorted({key for lines in nuclei for key in lines}, key=lambda key: [natural(value) for _, value in key])
     figure, all_axes = panels(len(nuclei[:_PANELS]), 3.4 if len(nuclei) > 1 else 4.4, columns=4)
     for axes, lines in zip(all_axes, nuclei, strict=False):
         for key, line in lines.items():
             x = [getattr(row.caption, name) for row in line]
             for level in (level for level in LEVELS if line[0].energy(level) is not None):
                 look = method_look(level, keys.index(key) if len(keys) > 1 else None)
-                label = METHODS[level] + settings_text(dict(key)) * (len(keys) > 1)
-                axes.plot(x, np.array([row.energy(level) for row in line], dtype=float), label=label, **look)
+                axes.plot(x, np.array([row.energy(level) for row in line], dtype=float), label=METHODS[level], **look)
                 for found in (item for item in limits if item.continues(line, level)):
                     _limit(axes, found, look["color"])
         shown = [row for line in lines.values() for row in line]
@@ -71,7 +70,7 @@ def _figure(rows: list[SweepRow], name: str, limits: list[Extrapolation]) -> Fig
         axes.set_title(f"{nucleus_name(shown[0].name)} {states}", size=9.5)
         axes.set(xlabel=key_name(f"interaction.{name}"), ylabel="energy [MeV]")
         axes.locator_params("x", integer=True)
-    legend_below(figure)
+    legend_below(figure, list(map(dict, keys)))
     drawn = [row for lines in nuclei[:_PANELS] for line in lines.values() for row in line]
     return title(figure, drawn, f"the first {_PANELS} of {len(nuclei)} nuclei" * (len(nuclei) > _PANELS))
 

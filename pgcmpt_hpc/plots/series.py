@@ -1,6 +1,5 @@
 """The figures of a sweep. Rows that are not converged are left out."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,7 +15,7 @@ from ..batch.tables import Cell
 from ..common.nucleus import Nucleus
 from . import basis
 from .levels import level_schemes
-from .style import key_name, legend_below, method_look, panels, plain, settings_text, title
+from .style import key_name, legend_below, method_look, natural, panels, plain, settings_text, title
 
 _SCHEMES = 6
 Value = Callable[[SweepRow, str], float | None]
@@ -37,12 +36,6 @@ def _separation(name: str) -> Value:
 def _ground_energy(row: SweepRow, level: str) -> float | None:
     energy = row.energy(level)
     return energy - (row.excitation(level) or 0) if level == "exp" and energy is not None else energy
-
-
-def _natural(value: Cell) -> list[Any]:
-    """A key that sorts numbers by their size, also within text."""
-    parts = re.split(r"((?:(?<![\w.])-)?[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?)", str(value))
-    return [float(part) if k % 2 else part for k, part in enumerate(parts)]
 
 
 def _by_mass(nucleus: Nucleus | None) -> tuple[int, ...]:
@@ -67,7 +60,7 @@ def _in_one_basis(rows: list[SweepRow]) -> list[SweepRow]:
     reached = [{row.settings.get(KEY) for row in rows if row.name == name} for name in {row.name for row in rows}]
     if len(reached) == 1 or not (common := set.intersection(*reached)):
         return rows
-    largest = max(common, key=_natural)
+    largest = max(common, key=natural)
     return [
         replace(row, settings={key: value for key, value in row.settings.items() if key != KEY})
         for row in rows
@@ -103,9 +96,9 @@ def chain(rows: list[SweepRow]) -> Figure | None:
 
     if not (shown := _panels_of(rows)):
         return None
-    ordered = sorted(rows, key=lambda row: _by_mass(row.nucleus) if axis == "nucleus" else _natural(place(row)))
+    ordered = sorted(rows, key=lambda row: _by_mass(row.nucleus) if axis == "nucleus" else natural(place(row)))
     places = list(dict.fromkeys(map(place, ordered)))
-    settings = sorted(set(map(setting, rows)), key=lambda values: list(map(_natural, values)))
+    settings = sorted(set(map(setting, rows)), key=lambda values: list(map(natural, values)))
     lines = [(*item, level) for item in enumerate(settings) for level in LEVELS] + [(0, (), "exp")]
     figure, all_axes = panels(len(shown), 3.4, columns=2 if len(shown) == 4 else 3)
     for axes, panel in zip(all_axes, shown, strict=True):
@@ -118,14 +111,13 @@ def chain(rows: list[SweepRow]) -> Figure | None:
                 for of in (panel.value, panel.error)
             )
             if (known := np.isfinite(curve)).any():
-                name = METHODS[level] + (settings_text(dict(zip(varied, values, strict=True))) if values else "")
                 look = method_look(level, number if len(settings) > 1 else None)
-                axes.plot(np.array(x)[known], curve[known], label=name, **look)
+                axes.plot(np.array(x)[known], curve[known], label=METHODS[level], **look)
                 if (barred := bars > 0).any():
                     bar = {"fmt": "none", "color": look["color"], "lw": 1.0, "capsize": 2.5}
                     axes.errorbar(np.array(x)[barred], curve[barred], bars[barred], **bar)
         axes.set_ylabel(panel.label)
-    legend_below(figure)
+    legend_below(figure, [dict(zip(varied, values, strict=True)) for values in settings])
     return figure
 
 

@@ -11,9 +11,8 @@ from ..common.nucleus import halved
 from ..results.states import StateRecord
 from ..results.summary import Summary
 from ..results.vacua import LevelRecord
-from .style import COLOURS, panels
+from .style import COLOURS, legend_below, panels
 
-_STATES = 4  # whose wave functions are drawn
 _AROUND = 12.0  # MeV of levels on each side of the Fermi energy
 
 
@@ -50,7 +49,12 @@ def _map(axes: Any, shapes: Array, values: Array, title: str, colours: str) -> N
     axes.spines[["top", "left", "right", "bottom"]].set_visible(False)
     axes.tick_params(top=False, direction="out")
     axes.set_title(title, size=9.5)
-    axes.figure.colorbar(dots, ax=axes, shrink=0.6)
+    axes.figure.colorbar(dots, cax=axes.inset_axes((1.08, 0.2, 0.04, 0.6)))
+
+
+def _planes(count: int) -> tuple[Any, list[Any]]:
+    """Wider than they need, since the layout misplaces the title of a panel that shrinks in height."""
+    return panels(count, 3.9, columns=2 if count == 4 else 3, height=3.4)
 
 
 def energy_plane(summary: Summary) -> Figure:
@@ -58,7 +62,7 @@ def energy_plane(summary: Summary) -> Figure:
     shapes, which = _in_sextant(summary)
     surfaces: dict[str, Any] = {"HFB": [v.energy for v in summary.vacua]}
     surfaces |= {f"projected, {state_name(s.sector)}": s.projected_energies for s in summary.sectors[:2]}
-    figure, all_axes = panels(len(surfaces), 3.6)
+    figure, all_axes = _planes(len(surfaces))
     for axes, (name, energies) in zip(all_axes, surfaces.items(), strict=True):
         lowest = np.full(len(shapes), np.inf)
         np.fmin.at(lowest, which, np.array(energies, dtype=float))
@@ -68,10 +72,10 @@ def energy_plane(summary: Summary) -> Figure:
 
 
 def collective_plane(summary: Summary) -> Figure:
-    (shapes, which), states = _in_sextant(summary), summary.states[:_STATES]
-    figure, all_axes = panels(len(states), 3.6)
-    for axes, state in zip(all_axes, states, strict=True):
-        title = rf"{state_name(state.label)}: $\sum_K g^2$"
+    shapes, which = _in_sextant(summary)
+    figure, all_axes = _planes(len(summary.states))
+    for axes, state in zip(all_axes, summary.states, strict=True):
+        title = rf"{state_name(state.label)}: $\Sigma_K\, g^2$"
         _map(axes, shapes, np.bincount(which, on_vacua(summary, state) ** 2), title, "Blues")
     return figure
 
@@ -100,9 +104,9 @@ def single_particle(summary: Summary, x: Array, name: str, row: Array) -> Figure
         if all(levels):
             edges = [[level.energy for level in own if abs(2 * level.rank - number - 1) <= 1] for own in levels]
             _level_lines(axes, x[row], levels, np.array([np.mean(edge) for edge in edges]))
-            axes.legend(ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.18), columnspacing=1)
         axes.set(xlabel=name, ylabel="single-particle energy [MeV]")
         axes.set_title(
             f"{species}s" + "; dashed: negative parity" * any(y.parity == -1 for own in levels for y in own), size=9.5
         )
+    legend_below(figure)
     return figure

@@ -3,16 +3,17 @@
 import io
 import re
 import textwrap
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ..batch.latex import nucleus_name
-from ..batch.sweep import LEVELS, SweepRow
+from ..batch.sweep import LEVELS, METHODS, SweepRow
 from ..batch.tables import Cell
 from ..config.schema import INPUT_UNITS
 from ..results.caption import basis_text, in_short
@@ -74,6 +75,12 @@ def method_look(level: str, line: int | None) -> dict[str, Any]:
     return look(k) | filled | {"ls": (":", "--", "-")[k], "color": look(k if line is None else line)["color"]}
 
 
+def natural(value: Cell) -> list[Any]:
+    """A key that sorts numbers by their size, also within text."""
+    parts = re.split(r"((?:(?<![\w.])-)?[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?)", str(value))
+    return [float(part) if k % 2 else part for k, part in enumerate(parts)]
+
+
 def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
@@ -97,12 +104,19 @@ def settings_text(settings: Mapping[str, Cell]) -> str:
     return "".join(f", {_symbol(key)} = {plain(value)} {_unit(key)}".rstrip() for key, value in values.items())
 
 
-def legend_below(figure: Any) -> None:
-    """One for all panels, in room of its own, so that it covers no curve."""
+def legend_below(figure: Any, lines: Sequence[Mapping[str, Cell]] = ()) -> None:
+    """One for all panels, in room of its own, so that it covers no curve. `lines` are the settings of the colours."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
+    if len(lines) > 1:
+        for level in (level for level in LEVELS if METHODS[level] in entries):
+            entries[METHODS[level]] = Line2D([], [], **method_look(level, None) | {"color": "0.3"})
+        for number, settings in enumerate(lines):
+            entries[settings_text(settings).removeprefix(", ")] = Line2D([], [], color=look(number)["color"], lw=4)
+    if not entries:
+        return
     width, height = figure.get_size_inches()
     longest = max(len(re.sub(r"\$.*?\$", "xxx", label)) for label in entries)
     columns = int(np.clip(width // (0.07 * longest + 0.7), 1, len(entries)))
