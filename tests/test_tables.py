@@ -16,7 +16,7 @@ import pgcmpt_hpc
 from pgcmpt_hpc import InputError
 from pgcmpt_hpc.batch.experiment import binding_energies, read_levels
 from pgcmpt_hpc.batch.extrapolation import fit
-from pgcmpt_hpc.batch.latex import escaped
+from pgcmpt_hpc.batch.latex import _figures, escaped
 from pgcmpt_hpc.cli.main import main
 from pgcmpt_hpc.common.nucleus import Nucleus
 from pgcmpt_hpc.config.document import toml_text
@@ -121,13 +121,18 @@ def test_the_tables_of_a_run(folder):
     assert (float(ground["e_exp"]), float(excited["e_exp"])) == approx((-56.4995, -53.4695), abs=1e-3)
 
 
+def test_strengths_have_three_figures_and_no_noise():
+    texts = list(map(_figures, [95.26, 122.4, 1.29e-9, 4.7e-26, 0.0, None]))
+    assert texts == ["$95.3$", "$122$", r"$1.29\times10^{-9}$", "$0$", "$0$", "--"]
+
+
 def test_latex_compiles(folder, tmp_path):
     if not shutil.which("pdflatex"):
         pytest.skip("there is no pdflatex")
     shutil.copy(folder / "table.tex", tmp_path)
     (tmp_path / "a.tex").write_text(r"\documentclass{article}\begin{document}\input{table}\end{document}")
     done = subprocess.run(["pdflatex", "-halt-on-error", "a"], cwd=tmp_path, capture_output=True, text=True, input="")
-    assert done.returncode == 0, done.stdout
+    assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout
 
 
 def test_bad_levels_leave_the_tables(folder, tmp_path):

@@ -15,6 +15,7 @@ from .tables import FORMAT
 R = TypeVar("R")
 _SPECIAL = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "]": "{]}"}
 _SPECIAL |= {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"${sign}$" for sign in "<>|"}
+_NOISE = 1e-16  # a strength below this is the square of a rounding error
 _ROWS = 40  # of one table, so that it fits a page
 
 
@@ -93,7 +94,7 @@ Line = tuple[SweepRow, TransitionRecord]
 
 def _figures(value: float | None) -> str:
     """Three significant ones."""
-    digits = f"{value or 0:#.3g}".rstrip(".")
+    digits = f"{value:#.3g}".rstrip(".") if value and value > _NOISE else "0"
     return "--" if value is None else "$" + re.sub(r"e\+?(-?)0?(\d+)", r"\\times10^{\1\2}", digits) + "$"
 
 
