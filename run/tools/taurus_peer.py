@@ -53,6 +53,8 @@ def _run(executable: Path, folder: Path, sections: list[list[object]]) -> tuple[
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     done = subprocess.run([executable.absolute()], input=text, cwd=folder, capture_output=True, text=True, check=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    if "This is the end" not in done.stdout:  # it also exits with 0 when it refuses its input
+        raise RuntimeError(f"{executable} stopped early in {folder}:\n{done.stdout[-1000:]}")
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, done.stdout
 
 

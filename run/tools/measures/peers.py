@@ -52,10 +52,10 @@ def taurus(bench: Bench) -> Iterator[Row]:
         theirs / ours,
         "times",
     )
-    theirs = taurus_peer.all_pairs(pav, folder, config.vacua.files, h.numbers, 16, 7)
-    stages = bench.run("ne20_emax4_pgcm", 1, {"projection.beta_points": 16, "projection.gauge_points": 7})["timings"][
-        "stages"
-    ]
+    grid = {"projection.beta_points": 16, "projection.gauge_points": 7}
+    found = bench.run("ne20_emax4_pgcm", 1, grid | {"run.wave_functions": "text"})
+    files = sorted(found["folder"].rglob("vacuum*.txt"))  # the case's own have their shells in another order than h.sho
+    theirs, stages = taurus_peer.all_pairs(pav, folder, files, h.numbers, 16, 7), found["timings"]["stages"]
     ours = stages["PGCM kernels"]["cpu_seconds"] + stages["Hamiltonian"]["cpu_seconds"]
     yield (
         f"PGCM kernels, 16 x 7 points: {theirs:.1f} s of TAURUS_pav over {ours:.2f} s",
