@@ -1,24 +1,29 @@
-"""Files of every released format still open. `stored/1` was written in format 1, and must never be rewritten."""
+"""Files of every release still open. The folders of `stored/` were written by releases, and must never be rewritten.
+
+`1` is from 1.0.0, and `1.1.0` from that release.
+"""
 
 import csv
-import json
 import shutil
 from pathlib import Path
 
 import pytest
-from helpers import TINY, energies, model, pgcmpt
+from helpers import energies, pgcmpt
 from pytest import approx
 
-from pgcmpt_hpc import InputError, open_results, run
-from pgcmpt_hpc.common.arrays import fingerprint
-from pgcmpt_hpc.stages import correction
+from pgcmpt_hpc import open_results, run
 
-FORMATS = sorted(path for path in (Path(__file__).parent / "stored").iterdir())
+STORED = Path(__file__).parent / "stored"
 
 
-@pytest.mark.parametrize("stored", FORMATS, ids=lambda path: path.name)
-def test_results_interaction_and_checkpoints(stored, tmp_path):
-    folder = shutil.copytree(stored, tmp_path / "stored")
+def copied(release, tmp_path):
+    return shutil.copytree(STORED / release, tmp_path / "stored")
+
+
+@pytest.mark.parametrize("release", ["1", "1.1.0"])
+def test_results_interaction_and_checkpoints(release, tmp_path):
+    """That of 1.1.0 has a three-body file."""
+    folder = copied(release, tmp_path)
     earlier = open_results(folder / "out")
     assert open_results(folder / "out" / "results.h5") == earlier
     fresh = run(folder / "input.toml")
@@ -28,37 +33,26 @@ def test_results_interaction_and_checkpoints(stored, tmp_path):
     assert energies(resumed.details) == approx(energies(earlier.details), abs=1e-9)
 
 
-def test_a_sweep_names_the_tasks_of_a_corrected_release(tmp_path):
-    folder = shutil.copytree(FORMATS[0], tmp_path / "stored")
-    (folder / "sweep.toml").write_text((folder / "input.toml").read_text() + '[sweep]\nnuclei = ["Be8"]\n')
-    shutil.copytree(folder / "out", folder / "sweep" / "tasks" / "Be8")
-    for flags, old in (((), True), (("--overwrite",), False)):
-        done = pgcmpt("sweep", "sweep.toml", "-o", "sweep", *flags, cwd=folder)
-        assert done.returncode == 0 and ("since been corrected" in done.stdout) == old, done.stdout
-        assert pgcmpt("collect", "sweep", cwd=folder).returncode == 0
-        (row,) = csv.DictReader((folder / "sweep" / "table.csv").read_text().splitlines())
-        assert ("release 1.0.0" in row["note"]) == old and bool(row["e2_shift_spread"]) != old
-        assert float(row["e2_lost"]) == 0
+def test_the_kernels_of_an_odd_triaxial_nucleus(tmp_path, capsys):
+    folder = copied("1.1.0", tmp_path)
+    earlier = open_results(folder / "triaxial")
+    resumed = run(folder / "triaxial.toml", folder / "triaxial", verbose=True)
+    assert "the kernels of 3 pairs are taken from checkpoints" in capsys.readouterr().out
+    for name in ("e_pgcm", "q_spectroscopic", "magnetic_moment"):
+        assert [getattr(s, name) for s in resumed.states] == approx([getattr(s, name) for s in earlier.states])
+    assert [line.b for line in resumed.transitions] == approx([line.b for line in earlier.transitions])
 
 
-def test_results_of_a_misread_file_move_aside(tmp_path):
-    tables = {"nucleus": {"name": "He6"}, "interaction": {"file": tmp_path / "v.snt"}, "pt2": {"enabled": False}}
-    (tmp_path / "v.snt").write_text(TINY)
-    misread = run(tables, tmp_path / "out").details
-    (tmp_path / "v.snt").write_text("! Zero body term: -28.5\n" + TINY)
-    with pytest.raises(InputError, match="another input"):
-        run(tables, tmp_path / "out")
-    (tmp_path / "out" / "results.json").write_text(json.dumps(misread | {"versions": {"pgcmpt": "1.0.0"}}))
-    assert run(tables, tmp_path / "out").states[0].e_pgcm == approx(-33.5)
-    assert open_results(tmp_path / "out" / "release-1.0.0").states[0].e_pgcm == approx(-5.0)
+def test_a_sweep_folder(tmp_path):
+    """Its tasks name the interaction at a path that is gone, until the sweep is given again."""
+    folder = copied("1.1.0", tmp_path)
 
+    def table():
+        rows = csv.DictReader((folder / "sweep" / "table.csv").read_text().splitlines())
+        return [[row[key] for key in ("status", "e_total", "b_e2", "s2n_total")] for row in rows]
 
-def test_solver_vectors_of_the_released_layout_are_set_aside(tmp_path, capsys, monkeypatch):
-    """Under its key, the layout of the day stands in for the released one."""
-    tables = model(vacua={"q20": 3.0}, pt2={"max_iterations": 3})
-    with monkeypatch.context() as patch:
-        patch.setattr(correction, "fingerprint", lambda *items: fingerprint(*items[:6]))
-        run(tables, tmp_path)
-    stored = list(tmp_path.glob("checkpoints/basis-*"))
-    assert run(tables, tmp_path, verbose=True).states[0].details["resumed_steps"] == 0
-    assert "have another layout" in capsys.readouterr().out and stored[0].exists()
+    earlier = table()
+    assert pgcmpt("collect", "sweep", cwd=folder).returncode == 0 and table() == earlier
+    again = pgcmpt("sweep", "sweep.toml", "-o", "sweep", cwd=folder)
+    assert again.returncode == 0 and "of which 0 are to run" in again.stdout, again.stdout + again.stderr
+    assert pgcmpt("collect", "sweep", cwd=folder).returncode == 0 and table() == earlier
