@@ -1,12 +1,13 @@
-"""One job in a folder, on file systems whose locks fail or hold within one node only."""
+"""One job in a folder, on one node and on several."""
 
-import fcntl
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -17,15 +18,13 @@ from pgcmpt_hpc import InputError, PgcmptError
 from pgcmpt_hpc.common.processes import status
 
 TABLES = model("He4", vacua={"starts": 1}, pt2={"enabled": False})
-# A job that holds its folder until its input closes. Its locks reach no other process.
+# A job that holds its folder until its input closes.
 HOLDER = """
-import contextlib, fcntl, json, socket, sys
-fcntl.flock = lambda *_: None
+import json, socket, sys
 socket.gethostname = lambda: sys.argv[2]
 import pgcmpt_hpc
-with contextlib.suppress(ImportError):
-    from pgcmpt_hpc.storage import claim
-    claim.BEAT = 0.05
+from pgcmpt_hpc.storage import claim
+claim.BEAT = 0.05
 with pgcmpt_hpc.Calculation(json.loads(sys.argv[3]), sys.argv[1]):
     print("holding", flush=True)
     sys.stdin.read()
@@ -44,7 +43,9 @@ def holder(tmp_path):
 
     yield start
     for job in jobs:
-        job.communicate()
+        job.stdin.close()
+        job.stdout.close()
+        job.wait()
 
 
 @pytest.fixture
@@ -56,21 +57,51 @@ def claim(monkeypatch):
     return claim
 
 
-@pytest.mark.parametrize("code", [524, 38, 22])
-def test_locks_that_fail_with_any_code(tmp_path, monkeypatch, code):
-    def fail(*_):
-        raise OSError(code, os.strerror(code))
-
-    monkeypatch.setattr(fcntl, "flock", fail)
-    found = pgcmpt_hpc.run(TABLES, tmp_path)
-    assert found.converged and not any("lock" in text for text in found.warnings)
-    assert not (tmp_path / ".claim").exists()
-
-
-def test_a_job_on_another_node_is_refused(tmp_path, holder):
-    job = holder("node7")
-    with pytest.raises(InputError, match=f"another job .*process {job.pid} on node7"):
+@pytest.mark.parametrize("host", ["node7", socket.gethostname()])
+def test_a_second_job_is_refused(tmp_path, holder, host):
+    job = holder(host)
+    with pytest.raises(InputError, match=f"another job .*process {job.pid} on {host}"):
         pgcmpt_hpc.run(TABLES, tmp_path)
+    job.communicate()
+    assert pgcmpt_hpc.run(TABLES, tmp_path).converged and not list(tmp_path.glob(".*"))
+
+
+def test_a_suspended_job_keeps_its_folder_on_its_own_node(tmp_path, holder, claim):
+    job = holder(socket.gethostname())
+    job.send_signal(signal.SIGSTOP)
+    try:
+        os.utime(tmp_path / ".claim", (0, 0))
+        assert claim.is_claimed(tmp_path)
+        with pytest.raises(InputError, match="another job"):
+            claim.Claim(tmp_path)
+    finally:
+        job.send_signal(signal.SIGCONT)
+
+
+def test_a_later_process_with_the_holders_number_holds_nothing(tmp_path, claim):
+    (tmp_path / ".claim").write_text(json.dumps({"system": claim._system(), "pid": os.getpid(), "started": -1}))
+    assert not claim.is_claimed(tmp_path)
+
+
+def test_of_two_jobs_that_see_a_claim_end_one_gets_the_folder(tmp_path, claim, monkeypatch):
+    """The first stands still from the moment when it has seen the end until the second holds the folder."""
+    (tmp_path / ".claim").write_text(json.dumps({"system": claim._system(), "pid": os.getpid(), "started": -1}))
+    outlast, second = claim.Claim._outlast, []
+
+    def slow(self, *arguments):
+        ended = outlast(self, *arguments)
+        if threading.current_thread() is threading.main_thread() and not second:
+            rival = threading.Thread(target=lambda: second.append(claim.Claim(tmp_path)))
+            rival.start()
+            rival.join()
+        return ended
+
+    monkeypatch.setattr(claim.Claim, "_outlast", slow)
+    with pytest.raises(InputError, match="another job"):
+        claim.Claim(tmp_path)
+    with second[0] as held:
+        held.confirm()
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("host", ["node7", socket.gethostname()], ids=["elsewhere", "here"])
@@ -102,14 +133,6 @@ def test_a_job_that_lost_its_folder_writes_no_more(tmp_path):
         job.pt2()
     assert not list(tmp_path.rglob("*.h5")) and (tmp_path / ".claim").read_text() == theirs
     assert json.loads((tmp_path / "status.json").read_text())["state"] == "running"
-
-
-def test_the_lock_of_an_earlier_release_counts(tmp_path, claim):
-    with (tmp_path / ".lock").open("a") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
-        assert claim.is_claimed(tmp_path)
-        with pytest.raises(InputError, match="another job"):
-            claim.Claim(tmp_path)
 
 
 def test_status_of_a_process_with_brackets_in_its_name(tmp_path):

@@ -1,10 +1,9 @@
-"""One job at a time in a folder, also where locks fail or hold within one node only.
+"""One job at a time in a folder, without locks, which may fail or hold within one node only.
 
-The holder's name stands in `.claim`, which it rewrites as a sign of life. A claim ends when its process is seen to be
-gone, or when the signs stop.
+The holder's name stands in `.claim`, which it rewrites as a sign of life. On its own node a claim lasts as long as its
+process. Elsewhere it ends when the signs stop.
 """
 
-import fcntl
 import json
 import os
 import socket
@@ -15,8 +14,9 @@ import weakref
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+from ..common.arrays import fingerprint
 from ..common.processes import status
 from ..errors import InputError, PgcmptError
 from .files import make_folder, writing
@@ -24,15 +24,6 @@ from .files import make_folder, writing
 FORMAT = 1
 BEAT, LEASE = 2.0, 60.0  # seconds between signs of life, and without one until a claim ends
 _PATIENCE = 3.0  # seconds; the ranks of a killed job take a moment to go
-
-
-def _locked_out(file: IO[str], mode: int) -> bool:
-    """File systems without locks fail with all kinds of codes, such as 524 on Cray's DVS."""
-    try:
-        fcntl.flock(file, mode | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
 
 
 def _system() -> list[str]:
@@ -47,7 +38,16 @@ def _read(path: Path) -> bytes | None:
     try:
         return path.read_bytes()
     except FileNotFoundError:
-        return None
+        return b"" if path.is_symlink() else None
+
+
+def _create(path: Path, record: dict[str, Any]) -> bool:
+    try:
+        with path.open("x") as file:
+            json.dump(record, file)
+    except FileExistsError:
+        return False
+    return True
 
 
 def _holder(content: bytes | None) -> dict[str, Any]:
@@ -59,14 +59,26 @@ def _holder(content: bytes | None) -> dict[str, Any]:
     return {}
 
 
-def _is_gone(holder: dict[str, Any]) -> bool:
+def _started(pid: int) -> int | None:
+    """None for a process that has ended, and where there is no /proc."""
+    with suppress(OSError):
+        if (found := status(pid)).state != "Z":
+            return found.started
+    return None
+
+
+def _is_alive(holder: dict[str, Any]) -> bool | None:
+    """None where only its signs of life can tell: on another node, or when /proc hides it."""
     if holder.get("system") != _system():
-        return False
+        return None
     try:
         os.kill(holder["pid"], 0)
-        return status(holder["pid"]).state == "Z"
+        found = status(holder["pid"])
     except (OSError, OverflowError) as error:
-        return isinstance(error, ProcessLookupError)
+        return False if isinstance(error, ProcessLookupError) else None
+    if found.state == "Z":
+        return False
+    return found.started == holder["started"] if holder.get("started") else None
 
 
 def _age(path: Path) -> float:
@@ -99,12 +111,11 @@ class Claim:
     def __init__(self, folder: Path, tell: Callable[[str], None] = lambda _: None) -> None:
         self.folder, self._path, self._token = folder, folder / ".claim", uuid.uuid4().hex
         record = {"format": FORMAT, "system": _system(), "pid": os.getpid(), "token": self._token}
+        record["started"] = _started(os.getpid())
         make_folder(folder)
         with ExitStack() as stack, writing(folder):
-            self._lock(stack.enter_context((folder / ".lock").open("a")))
             stack.callback(_withdraw, self._path, self._token)
-            while not self._create(record):
-                self._outlast(tell)
+            self._take(self._path, record, tell)
             ended = threading.Event()
             thread = threading.Thread(target=_keep_alive, args=(self._path, record, ended), daemon=True)
             thread.start()
@@ -119,37 +130,32 @@ class Claim:
             f"{self.folder}: another job is running in this folder{who}; wait for it, or choose another --output"
         )
 
-    def _lock(self, file: IO[str]) -> None:
-        """A job of an earlier release holds this lock and makes no claim."""
-        deadline = time.monotonic() + _PATIENCE
-        while _locked_out(file, fcntl.LOCK_EX):
-            if time.monotonic() > deadline:
-                raise self._refusal()
-            time.sleep(0.1)
+    def _take(self, path: Path, record: dict[str, Any], tell: Callable[[str], None]) -> None:
+        """Two jobs may see one claim end. It is replaced by the one that gets a file named after it."""
+        while not _create(path, record):
+            if (ended := self._outlast(path, tell)) is None:
+                continue
+            heir = path.with_name(f".claim-{fingerprint(path.name, ended)}")
+            self._take(heir, record, tell)
+            if _read(path) == ended:
+                heir.replace(path)
+                return
+            heir.unlink()
 
-    def _create(self, record: dict[str, Any]) -> bool:
-        try:
-            with self._path.open("x") as file:
-                json.dump(record, file)
-        except FileExistsError:
-            return False
-        return True
-
-    def _outlast(self, tell: Callable[[str], None]) -> None:
-        """Returns when the claim that is there has ended. Clocks differ, so even an old one is watched a while."""
-        first, start = _read(self._path), time.monotonic()
-        wait, told = min(max(LEASE - _age(self._path), 3 * BEAT), LEASE), False
-        while (now := _read(self._path)) is not None and not _is_gone(_holder(now)):
-            if (waited := time.monotonic() - start) > _PATIENCE and now != first:
+    def _outlast(self, path: Path, tell: Callable[[str], None]) -> bytes | None:
+        """The claim once it has ended; None if it was withdrawn. Clocks differ, so even an old one is watched."""
+        first, start = _read(path), time.monotonic()
+        wait, told = min(max(LEASE - _age(path), 3 * BEAT), LEASE), False
+        while (now := _read(path)) is not None and (alive := _is_alive(_holder(now))) is not False:
+            if (waited := time.monotonic() - start) > _PATIENCE and (alive or now != first):
                 raise self._refusal()
-            if waited > wait and now == first:
+            if waited > wait and now == first and not alive:
                 break
             if waited > _PATIENCE and not told:
                 tell(f"the last job in {self.folder} gives no sign of life; its claim ends in {wait - waited:.0f} s")
                 told = True
             time.sleep(0.1)
-        if now is not None or self._path.is_symlink():
-            self._path.unlink(missing_ok=True)
+        return now
 
     def confirm(self) -> None:
         """Before a write. A job that stood still for longer than the lease may have lost its folder."""
@@ -166,9 +172,7 @@ class Claim:
 
 def is_claimed(folder: Path) -> bool:
     """Without waiting, so a job that died on another node counts until its lease ends."""
-    with suppress(OSError), (folder / ".lock").open() as file:
-        if _locked_out(file, fcntl.LOCK_SH):
-            return True
     with suppress(OSError):
-        return _age(folder / ".claim") < LEASE and not _is_gone(_holder(_read(folder / ".claim")))
+        alive = _is_alive(_holder(_read(folder / ".claim")))
+        return _age(folder / ".claim") < LEASE if alive is None else alive
     return False
