@@ -53,8 +53,8 @@ class Session:
             output.taurus_shells(config, self.pipeline.forces.two_body)  # refuses now what would fail at the end
             self.key = team.on_root(lambda: output.input_key(config, self.pipeline.forces.key))
             if folder:
-                if not overwrite and (note := team.on_root(lambda: protect(folder, self.key, resolved(config)))):
-                    self.job.progress.note(note)
+                if not overwrite:
+                    team.on_root(lambda: protect(folder, self.key))
                 team.on_root(lambda: write_status(folder, "running"))
                 self._status_open = True
         except BaseException as error:

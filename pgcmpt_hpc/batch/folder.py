@@ -12,7 +12,6 @@ from ..results.summary import Tables
 from ..storage.claim import is_claimed
 from ..storage.files import load_json, make_folder, write_atomically, write_json
 from ..storage.results import STATUS_FORMAT, read_summary
-from ..version import CORRECTED
 from . import launch
 from .expand import Task
 from .queue import Queue
@@ -27,7 +26,6 @@ class State:
     name: str
     state: str  # done, unconverged, running, queued, interrupted, failed, stale, pending or unknown
     reason: str = ""
-    outdated: bool = False  # finished by a release whose results have since been corrected
 
 
 def _last_words(log: Path) -> str:
@@ -107,10 +105,7 @@ class Batch:
             return State(name, "stale", "its input has changed since its results; --overwrite runs it again")
         if not summary.converged and limit > earlier_limit:
             return State(name, "pending")
-        release = summary.versions["pgcmpt"]
-        reasons = [f"release {release} computed it, and has since been corrected; --overwrite runs it again"]
-        reasons = reasons * (release in CORRECTED) + list(summary.warnings) * (not summary.converged)
-        return State(name, "done" if summary.converged else "unconverged", "; ".join(reasons), release in CORRECTED)
+        return State(name, "done") if summary.converged else State(name, "unconverged", "; ".join(summary.warnings))
 
     def _state(self, name: str, queued: dict[str, str]) -> State:
         place, job = self.place(name), self.manifest["tasks"][name].get("job")
@@ -157,7 +152,7 @@ class Batch:
             job = self.manifest["tasks"][name].get("job")
             queued, trouble = ask(self._queue_of(name)) if job else ({}, "")
             found = self._state(name, queued)
-            settled = found.state in FINISHED + ACTIVE and not found.outdated
+            settled = found.state in FINISHED + ACTIVE
             if trouble and not (settled or (self.place(name) / "exit_status").exists()):
                 return State(name, "unknown", f"job {job}: {trouble}")
             return found
@@ -169,11 +164,7 @@ class Batch:
         states = self.states()
         if to_queue:
             _refuse_unknown(states)
-        return [
-            s.name
-            for s in states
-            if (overwrite if s.outdated or s.state == "stale" else s.state not in FINISHED + ACTIVE)
-        ]
+        return [s.name for s in states if (overwrite if s.state == "stale" else s.state not in FINISHED + ACTIVE)]
 
     def run_here(self, name: str, ranks: int, overwrite: bool) -> None:
         place = self.place(name)

@@ -137,11 +137,7 @@ def _task_rows(batch: Batch, state: State, measured: Measured) -> list[SweepRow]
     place, settings = batch.place(state.name), dict(batch.manifest["tasks"][state.name]["values"])
     head = SweepRow(task=state.name, name=settings.pop("nucleus.name", ""), nucleus=None, settings=settings)
     if state.state in FINISHED:
-        outdated = [state.reason.split(";")[0]] * state.outdated
-        return [
-            replace(row, settings=settings, note="; ".join(filter(None, [row.note, *outdated])))
-            for row in run_rows(state.name, read_summary(place), measured)
-        ]
+        return [replace(row, settings=settings) for row in run_rows(state.name, read_summary(place), measured)]
     try:
         config = load(place / "input.toml")
         head, labels = replace(head, name=config.nucleus.name, nucleus=config.nucleus), list(map(str, config.labels))

@@ -90,8 +90,6 @@ def sweep(options: argparse.Namespace) -> int:
         batch = Batch.prepare(folder, "sweep", tasks, options.site, to_queue)
         names = batch.unfinished(options.overwrite, to_queue)
         print(f"{len(tasks)} tasks in {folder}, of which {len(names)} are to run", flush=True)
-        if outdated := sum(state.outdated and state.name not in names for state in batch.states()):
-            print(f"warning: {outdated} are from a release that has since been corrected; --overwrite runs them again")
         if names and options.overwrite:
             remove_figures(folder)
             remove_tables(folder)

@@ -95,11 +95,7 @@ def parser() -> argparse.ArgumentParser:
         )
     sub = command("sweep", "batch", "run or submit the unfinished tasks of a sweep", "INPUT", settings=True)
     on_queue(sub)
-    sub.add_argument(
-        "--overwrite",
-        action="store_true",
-        help="redo the tasks whose input has changed, or that a corrected release ran",
-    )
+    sub.add_argument("--overwrite", action="store_true", help="redo the tasks whose input has changed")
     command("status", "batch", "show which tasks of a sweep are done, running or failed", "DIR")
     sub = command("scaling", "batch", "run or submit a strong or weak scaling series", "INPUT", settings=True)
     sub.add_argument("--ranks", type=count, nargs="+", required=True, help="the rank counts")

@@ -159,10 +159,6 @@ class Corrector:
             keys.importance_cut,
         )
         key = fingerprint(*content, _LAYOUT)
-        if job.checkpoints.has_vectors(fingerprint(*content)):
-            job.progress.note(
-                "the solver's checkpoints from release 1.0.0 have another layout, so its steps are done again"
-            )
         with ExitStack() as stack:
             with job.stage("PT2 set-up", label):
                 projected, plan = self._projected(grid)

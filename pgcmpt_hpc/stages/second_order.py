@@ -27,7 +27,7 @@ from .watch import drop_solve
 
 def _unpack(entry: Entry) -> Correction:
     found = from_json(Correction, entry)
-    return found if found.shift_range else found.with_spread()  # release 1.0.0 stored none
+    return found if found.shift_range else found.with_spread()  # format 1 may lack the range
 
 
 _STORED = Reuse("state", to_json, _unpack, keep=lambda found: found.converged)

@@ -135,9 +135,6 @@ class Checkpoints:
             count, self.used = count + len(slab.local), True
             yield from slab.local
 
-    def has_vectors(self, key: str) -> bool:
-        return self.team.on_root(lambda: bool(self._files(f"basis-{key}")))
-
     def drop_vectors(self, key: str) -> None:
         self.team.on_root(lambda: list(map(Path.unlink, self._files(f"basis-{key}"))))
 

@@ -6,10 +6,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..results.fields import from_json
-from ..results.summary import Summary, Tables
-from ..version import CORRECTED
+from ..results.summary import Summary
 from .derived import remove_figures, remove_tables
-from .files import load_json, make_folder, write_json
+from .files import load_json, write_json
 from .reading import MAGIC, open_stored, read_json, starts_with
 
 KIND, FORMAT = "pgcmpt results", 1
@@ -43,36 +42,19 @@ def read_summary(path: Path) -> Summary:
     return as_summary(path, read_stored(path))
 
 
-def _set_aside(folder: Path, release: str) -> str | None:
-    target = folder / f"release-{release}"
-    if target.exists():
-        return None
-    make_folder(target)
-    for path in (folder / "report.txt", folder / "results.h5", folder / "results.json"):
-        if path.exists():
-            path.replace(target / path.name)
-    return f"release {release} read this input's files otherwise, or they have changed; its results are now in {target}"
-
-
-def protect(folder: Path, input_key: str, tables: Tables) -> str | None:
-    """Refuses the results of another input. Those that a corrected release got for `tables` move, with a note."""
+def protect(folder: Path, input_key: str) -> None:
+    """Refuses the results of another input."""
     for path in (folder / "results.json", folder / "results.h5"):
         if path.exists():
             try:
                 summary = read_summary(path)
             except InputError as error:
                 raise InputError(f"{error}; give --overwrite to replace it") from None
-            if summary.input_key == input_key:
-                continue
-            release = summary.versions.get("pgcmpt")
-            same_keys = summary.input | {"run": {}} == tables | {"run": {}}
-            if release in CORRECTED and same_keys and (note := _set_aside(folder, release)):
-                return note
-            raise InputError(
-                f"{folder}: it holds the results of another input; choose another --output, "
-                "or give --overwrite, which replaces them and reuses the checkpoints that still apply"
-            )
-    return None
+            if summary.input_key != input_key:
+                raise InputError(
+                    f"{folder}: it holds the results of another input; choose another --output, "
+                    "or give --overwrite, which replaces them and reuses the checkpoints that still apply"
+                )
 
 
 def remove_outdated(folder: Path, new: Summary) -> None:

@@ -23,7 +23,6 @@ _MEASURES = [
     jobs.long,
     jobs.odd,
     jobs.triaxial,
-    jobs.release,
     scaling.ranks,
     scaling.memory,
     scaling.model,
@@ -49,7 +48,6 @@ def main() -> None:
         default=Path(__file__).resolve().parents[3] / "shared" / "cases",
         help="the reference cases; without them, the built-in force stands in",
     )
-    parser.add_argument("--release", type=Path, help="a checkout of an earlier release, to compare times with")
     parser.add_argument("--taurus-vap", type=Path, help="the executable")
     parser.add_argument("--taurus-pav", type=Path, help="the executable")
     parser.add_argument("--taurus-mix", type=Path, help="the executable")

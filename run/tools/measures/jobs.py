@@ -1,23 +1,12 @@
 """Whole jobs on two ranks, from the text files to the report."""
 
-import os
-import subprocess
-import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from measures.bench import BUILTIN, ONE_STATE, STAND_INS, Bench, Row
 from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.costs.forecast import Forecast
-
-EARLIER = (  # the cases of release 1.0.0
-    *("he4_octupole", "he4_orthogonal", "mg24_mixed", "mg24_one", "ne20_emax2", "ne20_emax3", "ne20_emax4_pgcm"),
-    *("ne20_hfb", "ne20_taurus_files", "o16_emax2", "o16_emax4", "o16_emax6"),
-)
 
 
 def job(bench: Bench, name: str, path: Path, settings: dict[str, Any]) -> Iterator[Row]:
@@ -69,26 +58,3 @@ def jobs(bench: Bench) -> Iterator[Row]:
     for case in ("o16_emax6", "ne20_emax3", "ne20_emax2", "ne20_hfb", "ne20_emax4_pgcm", "mg24_mixed", "he4_octupole"):
         if bench.real or case in STAND_INS:
             yield from job(bench, case, bench.input(case), {})
-
-
-def release(bench: Bench) -> Iterator[Row]:
-    """In turn with the checkout in --release. A short case counts its best of three runs."""
-    # os.environ lacks what MPI has set since, which would break another mpirun. Installed code has its bytecode.
-    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-
-    def seconds(root: Path, path: Path) -> float:
-        call = [root / "run" / "pgcmpt", "-n", "2", "run", path, "--output", "out"]
-        with tempfile.TemporaryDirectory(dir=bench.scratch) as folder:
-            start = time.perf_counter()
-            subprocess.run(call, cwd=folder, env=env, capture_output=True, check=True)
-            return time.perf_counter() - start
-
-    for case in EARLIER if bench.real and bench.options.release else ():
-        roots, path = (
-            (bench.options.release.resolve(), Path(__file__).resolve().parents[3]),
-            bench.input(case).resolve(),
-        )
-        times = [[seconds(root, path) for root in roots]]
-        times += [[seconds(root, path) for root in roots] for _ in range(2 * (times[0][0] < 20))]
-        then, now = np.min(times, axis=0)
-        yield f"{case}, {now:.1f} s, over the other release", now / then, "times"
