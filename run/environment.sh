@@ -6,11 +6,12 @@ export PYTHONPATH="$root${PYTHONPATH:+:$PYTHONPATH}"
 
 debian_python=/usr/bin/python3
 debian_stack=(openmpi-bin python3-venv python3-scipy python3-mpi4py python3-h5py-mpi libopenblas0-pthread
-    python3-petsc4py python3-petsc4py-real python3-slepc4py python3-slepc4py-real python3-threadpoolctl)
+    python3-petsc4py python3-petsc4py-real python3-slepc4py python3-slepc4py-real python3-threadpoolctl
+    python3-tomlkit python3-webencodings)
 conda_env=$root/.local/conda
 # Left to itself, conda picks a BLAS of half the speed.
 conda_stack=(mpich mpi4py "h5py=*=mpi_mpich*" "petsc=*=real*" petsc4py slepc4py scipy "libblas=*=*openblas"
-    threadpoolctl matplotlib-base pip)
+    threadpoolctl tomlkit webencodings matplotlib-base pip)
 
 say() { echo "pgcmpt: $*" >&2; }
 
@@ -120,8 +121,8 @@ need_masses() { has_module periodictable || pip_install "$extras" --no-deps "per
 
 set_up() {
     find_python
-    if ! has_module threadpoolctl tomllib; then
-        need_modules threadpoolctl
+    if ! has_module threadpoolctl tomlkit webencodings tomllib; then
+        need_modules threadpoolctl tomlkit webencodings
         has_module tomllib || need_modules tomli
     fi
     # Let Open MPI start more ranks than cores and run in a container; settings of the user's own win.

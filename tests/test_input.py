@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 import pgcmpt_hpc
 from pgcmpt_hpc import InputError
 from pgcmpt_hpc.common.nucleus import Label, Nucleus
-from pgcmpt_hpc.config.document import parse_settings, toml_text
+from pgcmpt_hpc.config.document import parse_settings
 from pgcmpt_hpc.config.validate import load, resolved
+from pgcmpt_hpc.config.writing import toml_text
 
 
 @pytest.mark.parametrize("name", ["20Ne", "Ne20", "ne-20", "NE20", " 20-ne "])

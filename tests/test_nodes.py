@@ -6,7 +6,7 @@ from helpers import ROOT, SMALL, SPIN_ORBIT, energies, one_message, pgcmpt, run,
 from pytest import approx
 
 import pgcmpt_hpc
-from pgcmpt_hpc.config.document import toml_value
+from pgcmpt_hpc.config.writing import toml_value
 from pgcmpt_hpc.parallel import stack
 
 # Like another LAPACK on every rank but the first: other last bits, other signs, another basis in a degenerate space.

@@ -10,7 +10,7 @@ from pytest import approx
 
 from pgcmpt_hpc import InputError, open_results, run
 from pgcmpt_hpc.batch.expand import chain
-from pgcmpt_hpc.config.document import toml_text
+from pgcmpt_hpc.config.writing import toml_text
 
 ORBITS = (3, 4, 5)
 SD = writers.snt(listed=[(s, a) for s in (0, 1) for a in ORBITS], core=(8, 8), one=lambda a, b: (a == b) * (5.0 - a))

@@ -24,7 +24,7 @@ def first_use(tmp_path):
     (tmp_path / "pgcmpt_hpc" / "parallel").mkdir(parents=True)
     (tmp_path / "pgcmpt_hpc" / "__init__.py").touch()
     (tmp_path / "pgcmpt_hpc/parallel/stack.py").write_text("def is_complete():\n    return False\n")
-    for name in ("threadpoolctl", "tomllib"):
+    for name in ("threadpoolctl", "tomlkit", "webencodings", "tomllib"):
         (tmp_path / f"{name}.py").touch()
     (tmp_path / "bin").mkdir()
     for name in ("bash", "chmod", "dirname", "mkdir", "mktemp", "readlink", "rm", "tail", "touch"):

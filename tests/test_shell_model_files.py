@@ -68,11 +68,92 @@ def test_the_orbits_of_bigstick(tmp_path, scaled):
 
 def test_one_body_elements_after_the_two_body_ones(tmp_path):
     shells = (0, 3)
-    text = writers.nushell("iso", ENERGIES, shells, "") + "2\n1 2 0.25\n4 4 1.0\n"
+    text = writers.nushell("iso", ENERGIES, shells, "") + "2\n1 2 0.25\n2 2 1.0\n"
     h = read(
         tmp_path / "v.int", {"int": text, "sps": writers.orbit_file("iso", shells)}, "He4", hw=16, kinetic="included"
     )
-    assert np.array(h.one_body) == approx(np.array([[[-4.5, 0.25], [0.25, -1.5]], [[-4.5, 0], [0, -0.5]]]))
+    assert np.array(h.one_body) == approx(np.array([[[-4.5, 0.25], [0.25, -0.5]]] * 2))
+
+
+ONE_ORBIT = "{}\n1 1 1 1 0 1 -3.0\n1 1 1 1 2 1 -1.0\n1 1 1 1 1 0 -2.0\n1 1 1 1 3 0 -2.5\n{}"
+
+
+def one_orbit(folder, head, tail, nucleus="He6", orbits="iso\n1\n0 1 1.5 0\n"):
+    """Two like nucleons have twice the single-particle energy, less 3 MeV."""
+    save(folder / "v.sps", orbits)
+    return tiny_run(folder, ONE_ORBIT.format(head, tail), "v.int", nucleus)
+
+
+@pytest.mark.parametrize("nucleus", ["He6", "Be6"])
+def test_the_one_body_list_of_an_isospin_file_holds_for_both_species(tmp_path, nucleus):
+    assert one_orbit(tmp_path, "4 1.0", "1\n1 1 -2.0\n", nucleus).states[0].e_pgcm == approx(-5)
+
+
+@pytest.mark.parametrize(
+    ("head", "tail", "unused"),
+    [
+        ("4 1.0 5. -0.01", "", "5 -0.01"),
+        ("4 1.0 0.5 -7 30", "", "0.5 -7 30"),
+        ("4 1.0 1 2 3 4 5", "", "1 2 3 4 5"),
+        ("-4 1.0 4 6 0.3 9.5", "", "9.5"),
+        ("4 1.0", "0 0 -2.5\n", "0 0 -2.5"),
+        ("4 1.0", "1 1 -2.5\n", "1 1 -2.5"),
+        ("4 1.0", "fitted in March\nto 12 levels\n", "fitted in March"),
+        ("4 1.0", "1\n1 1 0.0\nthe end\n", "the end"),
+    ],
+)
+def test_what_bigstick_skips_is_noted(tmp_path, head, tail, unused):
+    found = one_orbit(tmp_path, head, tail)
+    assert found.states[0].e_pgcm == approx(-1) and not found.warnings
+    assert any(note.startswith(f'not used: "{unused}"') for note in found.details["hamiltonian"]["notes"])
+
+
+@pytest.mark.parametrize(
+    ("head", "tail", "cause"),
+    [
+        ("4 1.0", "0\n1 1 1 1 0 1 -3.0\n1 1 1 1 2 1 -3.0\n", "line 7: a two-body element follows"),
+        ("4 1.0", "1 1 -2.5\n1 1 0.5\n", "line 6: .*alone on its line"),
+        ("4 1.0", "2\n1 1 -2.5\n", "truncated"),
+        ("4 1.0", "1\n2 2 -2.5\n", "line 7: .*not among the 1 of a file in isospin form"),
+        ("999 1.0\n1 1 1 0 1 -3.0", "", "7 energies do not fit"),
+    ],
+)
+def test_spare_lines_that_may_be_damage_are_refused(tmp_path, head, tail, cause):
+    with pytest.raises(InputError, match=cause):
+        one_orbit(tmp_path, head, tail)
+
+
+def test_a_space_of_the_kind_pns(tmp_path):
+    assert one_orbit(tmp_path, "4 1.0", "", orbits="pns\n1\n0 1 1.5 0\n0 1 1.5 0\n").states[0].e_pgcm == approx(-1)
+
+
+@pytest.mark.parametrize(
+    ("head", "tail", "energy", "line"),
+    [
+        ("5 1.0", "1 1 1 1 0 1 -3.0\n", -4, 6),
+        ("5 1.0", "1 1 1 1 0 1 -0.5\n", -1.5, 6),
+        ("4 1.0", "2\n1 1 -1\n1 1 -1\n", -5, 8),
+    ],
+)
+def test_a_repeated_line_is_added(tmp_path, head, tail, energy, line):
+    found = one_orbit(tmp_path, head, tail)
+    assert found.states[0].e_pgcm == approx(energy) and f"line {line}: this repeats" in found.warnings[0]
+
+
+@pytest.mark.parametrize("text", [ISO, UPN, XPN], ids=["iso", "upn", "xpn"])
+def test_a_file_that_lists_everything_twice_is_twice_as_strong(tmp_path, scaled, text):
+    comment, head, *rows = text.splitlines()
+    twice = "\n".join([comment, "-999 " + head.split(" ", 1)[1], *rows, *rows])
+    assert read_int(tmp_path, twice).two_body == approx(2 * scaled.two_body)
+
+
+def test_the_transposes_that_nushell_lists_count_once(tmp_path, scaled):
+    comment, head, *rows = UPN.splitlines()
+    fields = [row.split() for row in rows]
+    turned = [" ".join(f[2:4] + f[:2] + f[4:]) for f in fields if f[0] <= "3" < f[1] and f[:2] != f[2:4]]
+    found = read_int(tmp_path, "\n".join([comment, "-999 " + head.split(" ", 1)[1], *rows, *turned]))
+    same(found, scaled)
+    assert not found.warnings
 
 
 def test_the_norm_of_proton_neutron_elements_is_asked_for_when_nothing_tells(tmp_path):

@@ -19,7 +19,7 @@ from pgcmpt_hpc.batch.extrapolation import fit
 from pgcmpt_hpc.batch.latex import _figures, escaped
 from pgcmpt_hpc.cli.main import main
 from pgcmpt_hpc.common.nucleus import Nucleus
-from pgcmpt_hpc.config.document import toml_text
+from pgcmpt_hpc.config.writing import toml_text
 
 LEVELS = """\
 # a comment

@@ -16,7 +16,7 @@ from reading import save
 
 import pgcmpt_hpc
 from pgcmpt_hpc import InputError
-from pgcmpt_hpc.common import streams
+from pgcmpt_hpc.common import textfile
 from pgcmpt_hpc.common.numbers import fixed_point
 from pgcmpt_hpc.formats.threebody.layout import Layout
 from pgcmpt_hpc.interaction.threebody.elements import Cuts
@@ -46,6 +46,7 @@ BAD = [
     (NAME, lambda: triples.text(triples.full((2, 4, 3))), {}, "truncated, or has lower cuts"),
     ("NO2B_" + NAME, lambda: triples.text(triples.full()), {}, 'three_body_format = "me3j"'),
     (NAME, lambda: "", {}, "empty"),
+    (NAME, lambda: triples.text(triples.full()).replace("\n", "\n\0", 3), {}, "line 2: it holds a NUL byte"),
     (NAME, lambda: "version https://git-lfs.github.com/spec/v1\n", {}, "Git LFS"),
     (NAME.replace("hw16", "hw20"), lambda: triples.text(triples.full()), {}, "hw = 20, and the two-body force"),
     (NAME, lambda: triples.text(triples.full()), {"e3max": 5}, "ends at e3max = 4"),
@@ -65,7 +66,7 @@ BAD = [
 
 @pytest.mark.parametrize(("name", "content", "keys", "cause"), BAD)
 def test_bad_files(tmp_path, name, content, keys, cause, monkeypatch):
-    monkeypatch.setattr(streams, "_BLOCK", 5000)
+    monkeypatch.setattr(textfile, "_BLOCK", 5000)
     with pytest.raises(InputError, match=f"{name}.*({cause})"):
         pgcmpt_hpc.run(model("He4", 2, interaction={"three_body": save(tmp_path / name, content())} | keys))
 

@@ -11,10 +11,11 @@ from typing import Any
 from ..common import limits
 from ..common.arrays import fingerprint
 from ..common.nucleus import LOWEST, Label, Nucleus
-from ..config.document import Document, read_document, toml_text, toml_value, with_settings
+from ..config.document import Document, read_document, with_settings
 from ..config.ranges import WORDS
 from ..config.schema import PATH_KEYS, RULES, SECTIONS, Origin, key
 from ..config.validate import in_range, refuse, section, suggestion
+from ..config.writing import toml_text, toml_value
 
 
 @dataclass(frozen=True)

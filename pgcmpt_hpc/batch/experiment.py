@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from ..common import limits
+from ..common.lines import Lines
 from ..common.nucleus import LOWEST, Label, Nucleus
-from ..common.textfile import Lines, read_text
+from ..common.textfile import read_text
 from ..pgcm.conventions import weisskopf_unit
 
 NO_MASSES = "there are no measured binding energies, since the package periodictable 2 is not installed"
@@ -101,7 +102,7 @@ def read_levels(path: Path | None) -> Measured:
     if path is None:
         return {}
     text = re.sub('[;"]', " ", read_text(path, limits.INPUT_BYTES)).replace("->", " -> ")
-    lines, found = Lines(path, text), dict[Nucleus, Levels]()
+    lines, found = Lines(path, [text]), dict[Nucleus, Levels]()
     for name, *fields in lines:
         if name.lower() == "nucleus" and not found:  # a spreadsheet's heading
             if "kev" in " ".join(fields).lower():

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..config.document import toml_text
 from ..config.validate import load, refuse, resolved
+from ..config.writing import toml_text
 from ..results.fields import result
 from ..results.summary import Summary
 from ..storage.results import read_summary

@@ -7,8 +7,9 @@ from typing import Any
 
 from ..common.nucleus import Nucleus
 from ..common.terminal import Printer
-from ..config.document import Document, parse_settings, toml_value
+from ..config.document import Document, parse_settings
 from ..config.schema import PATH_KEYS
+from ..config.writing import toml_value
 from ..errors import InputError
 from ..storage.files import write_atomically
 from .guard import under_mpi

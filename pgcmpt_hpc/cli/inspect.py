@@ -1,7 +1,6 @@
 """pgcmpt inspect"""
 
 import argparse
-import re
 from pathlib import Path
 from typing import Any
 
@@ -48,16 +47,13 @@ def _vacuum_lines(path: Path) -> list[str]:
 
 
 def _is_vacuum(path: Path) -> bool:
-    from ..common.textfile import decode, read_bytes
     from ..formats.detect import named_format
     from ..formats.names import is_three_body
+    from ..formats.wavefunction import looks_like_wave_function
 
     if named_format(path) or is_three_body(path) or starts_with(path, MAGIC):
         return False
-    data = read_bytes(path)
-    if data[:4] == data[8:12] and data[:4] in (b"\4\0\0\0", b"\0\0\0\4"):
-        return True
-    return bool(re.match(r"(\s*[0-9]+[ \t]*([!#].*)?\n){3}", decode(path, data[:4000])))
+    return looks_like_wave_function(path)
 
 
 def _stored_lines(path: Path) -> list[str] | None:

@@ -1,11 +1,13 @@
 """Sizes past which input is refused before anything is allocated. All lie above real use."""
 
-EMAX = 16
+EMAX = 16  # of the space in use
 ORBITS = 153  # of one species; the full emax = 16 space
+FILE_EMAX = 30  # of a two-body file, which interaction.emax cuts
+FILE_ORBITS = 496
 TWO_BODY_ELEMENTS = 1_000_000_000
 THREE_BODY_EMAX = 20  # of a file; its orbits then fit one byte
-THREE_BODY_VALUES = 10**12
-UNPACKED_BYTES = 4 * 2**30
+FILE_VALUES = 10**13
+VACUUM_BYTES = 4 * 2**30
 INPUT_BYTES = 2**20
 VACUA = 1000
 STARTS = 1000

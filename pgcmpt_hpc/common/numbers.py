@@ -1,4 +1,4 @@
-"""Columns of reals in fixed-point notation, parsed by array operations: several times faster than one by one."""
+"""Fields and lines counted, and reals parsed, by array operations: several times faster than one by one."""
 
 import numpy as np
 
@@ -10,6 +10,17 @@ _EXACT = 15  # digits that a double holds as an integer
 def field_count(data: bytes) -> int:
     solid = np.frombuffer(data, dtype=np.uint8) > 32
     return int(np.count_nonzero(solid[1:] > solid[:-1]) + solid[:1].sum())
+
+
+def line_count(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, dtype=np.uint8) == ord("\n")))
+
+
+def fields_by_line(data: bytes) -> Array:
+    raw = np.frombuffer(b" " + data + b"\n", dtype=np.uint8)
+    solid = raw > 32
+    starts = np.flatnonzero(solid[1:] > solid[:-1])
+    return np.diff(np.searchsorted(starts, np.flatnonzero(raw == ord("\n"))), prepend=0)
 
 
 def fixed_point(data: bytes) -> Array | None:

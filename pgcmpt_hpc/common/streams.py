@@ -1,8 +1,7 @@
 """Long runs of reals, as text or binary, plain or gzipped, read in order and never held whole."""
 
-import codecs
+import re
 from collections.abc import Generator
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -12,11 +11,10 @@ import numpy as np
 from ..errors import InputError
 from . import limits
 from .arrays import Array
-from .numbers import field_count
-from .textfile import Lines, decode, encoding_of, reading, without_comments
+from .lines import Block, Lines
+from .textfile import reading
 
-_BLOCK = 2**19  # bytes; the parser's arrays then stay in the processor's cache
-_LONGEST = 2**20  # bytes without a blank
+_NUMBERS = re.compile(rb"(\s[\s,]{0,40}[+-]?[0-9][0-9.eEdD+-]{0,30}){7}")
 
 
 class Values(Protocol):
@@ -28,78 +26,41 @@ class Values(Protocol):
     def skip(self, count: float) -> None: ...
 
     def place(self, number: int) -> str:
-        """For a message: where a value of the last `read` stands."""
+        """For a message: where the value of this number stands."""
 
     def close(self) -> None: ...
 
 
-def _raw_blocks(path: Path) -> Generator[bytes, None, None]:
-    with reading(path) as stream:
-        while block := stream.read(_BLOCK):
-            yield block
-
-
-def head_of(path: Path) -> bytes:
-    with closing(_raw_blocks(path)) as blocks:
-        return next(blocks, b"")
-
-
-def _text_blocks(path: Path) -> Generator[bytes, None, None]:
-    """Whole lines where they are short enough, as UTF-8 or Latin-1 with plain newlines."""
-    encoding, rest = encoding_of(head_of(path)), b""
-    decoder = None if encoding.startswith("utf-8") else codecs.getincrementaldecoder(encoding)("replace")
-    for block in _raw_blocks(path):
-        rest += decoder.decode(block).encode() if decoder else block
-        cut = rest.rfind(b"\n") + 1 or rest.rfind(b"\r", 0, -1) + 1 or (len(rest) > _LONGEST and rest.rfind(b" ") + 1)
-        if not cut and len(rest) > _LONGEST:
-            raise InputError(f"{path}: this is a binary file, where text was expected")
-        whole, rest = rest[:cut], rest[cut:]
-        yield whole
-    yield rest
-
-
-@dataclass(frozen=True)
-class _Block:
-    data: bytes
-    line: int  # the one before it
-    first: int  # value
-    count: int
+def is_text(head: bytes) -> bool:
+    """Binary files have zero bytes. So has text in UTF-16 or with a stray NUL, which shows numbers between them."""
+    return b"\0" not in head or bool(_NUMBERS.search(head.replace(b"\0", b"")))
 
 
 class TextValues:
-    """After one line of title. `head` is the start of the file, with the title taken."""
+    """All fields after one line of title. Those that are skipped are counted, and not parsed."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.position, self._source = path, 0, _text_blocks(path)
-        self.head = Lines(path, decode(path, next(filter(bytes.strip, self._source), b"")), title=True)
-        self._block = self._as_block(self.head.text[self.head.position :].encode(), self.head.number, 0)
+        self.lines, self.position = Lines(path, title=True), 0
+        self._blocks = self.lines.blocks()
+        self._block, self._first = Block(0, b""), 0  # the number of its first value
         self._parsed: Array | None = None
-        self._seen: list[_Block] = []
-
-    def _as_block(self, data: bytes, line: int, first: int) -> _Block:
-        if not data.isascii() or any(mark in data for mark in (b"\r", b"!", b"#", b",", b"\0", b"\x1a")):
-            data = without_comments(decode(self.path, b"    " + data)).encode()
-        return _Block(data, line, first, field_count(data))
 
     def _available(self) -> int:
         """The values left in this block, after moving on to one that has any."""
-        while not (left := self._block.first + self._block.count - self.position):
-            if (data := next(self._source, None)) is None:
+        while not (left := self._first + self._block.count - self.position):
+            if (block := next(self._blocks, None)) is None:
                 break
-            line = self._block.line + int(np.count_nonzero(np.frombuffer(self._block.data, np.uint8) == ord("\n")))
-            self._block, self._parsed = self._as_block(data, line, self.position), None
+            self._block, self._first, self._parsed = block, self.position, None
         return left
 
     def read(self, count: int) -> Array:
-        parts, self._seen, end = [np.zeros(0)], [], self.position + count
-        while self.position < end and (step := min(self._available(), end - self.position)):
-            block = self._block
+        found, start = np.empty(count), self.position
+        while (done := self.position - start) < count and (step := min(self._available(), count - done)):
             if self._parsed is None:
-                self._parsed = self.head.reals(block.line + 1, block.data.decode(), "a matrix element")
-            parts.append(self._parsed[self.position - block.first :][:step])
-            self._seen.append(block)
+                self._parsed = self.lines.reals(self._block, "a matrix element")
+            found[done : done + step] = self._parsed[self.position - self._first :][:step]
             self.position += step
-        return np.concatenate(parts)
+        return found[: self.position - start]
 
     def skip(self, count: float) -> None:
         end = self.position + count
@@ -107,12 +68,11 @@ class TextValues:
             self.position += step
 
     def place(self, number: int) -> str:
-        block = next(block for block in reversed(self._seen) if block.first <= number)
-        counts = np.cumsum([len(row.split()) for row in block.data.split(b"\n")])
-        return f"line {block.line + 1 + int(np.searchsorted(counts, number - block.first, 'right'))}"
+        """The file is read again up to there."""
+        return f"line {Lines(self.lines.path, title=True).line_of(number)}"
 
     def close(self) -> None:
-        self._source.close()
+        self._blocks.close()
 
 
 @dataclass(frozen=True)

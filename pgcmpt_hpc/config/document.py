@@ -1,6 +1,5 @@
 """TOML files and `--set` settings, with the place of each key."""
 
-import json
 import re
 import sys
 from collections.abc import Mapping, Sequence
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common import limits
-from ..common.textfile import read_text
+from ..common.textfile import NOT_UTF8, UNDECODED, read_text
 from ..errors import InputError
 from .schema import Origin
 
@@ -42,6 +41,10 @@ def _places(text: str) -> dict[str, str]:
 
 def read_document(path: Path) -> tuple[Document, Origin]:
     text = read_text(path, limits.INPUT_BYTES)
+    bare = _EXPONENT.sub(lambda match: "" if match[0].startswith("#") else match[0], text)
+    if (place := bare.find(UNDECODED)) >= 0:
+        line = bare.count("\n", 0, place) + 1
+        raise InputError(f"{path}, line {line}: {NOT_UTF8}")
     try:
         return _parse(text), Origin(str(path), _places(text))
     except (ValueError, RecursionError) as error:
@@ -78,26 +81,3 @@ def with_settings(document: Mapping[str, Any], origin: Origin, settings: Mapping
                 merged[section].pop(other, None)
         merged[section][name] = value
     return merged, Origin(origin.name, origin.places | dict.fromkeys(settings, "as set on the command line"))
-
-
-def toml_value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{toml_value(name)} = {toml_value(item)}" for name, item in value.items()) + "}"
-    if isinstance(value, (list, tuple)):
-        return "[" + ", ".join(map(toml_value, value)) + "]"
-    if isinstance(value, (bool, str, Path)):
-        return json.dumps(value if isinstance(value, bool) else str(value), ensure_ascii=False).replace(
-            "\x7f", "\\u007f"
-        )
-    return str(value)
-
-
-def toml_text(document: Mapping[str, Mapping[str, Any]]) -> str:
-    def name(text: str) -> str:
-        return text if re.fullmatch(r"[A-Za-z0-9_]+", text) else toml_value(text)
-
-    tables = [
-        f"[{name(section)}]\n" + "".join(f"{name(k)} = {toml_value(v)}\n" for k, v in table.items())
-        for section, table in document.items()
-    ]
-    return "\n".join(tables)

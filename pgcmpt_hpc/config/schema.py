@@ -68,9 +68,9 @@ class InteractionKeys:
     density: str | None = key(str, choices=("spherical-hf", "oscillator", "pgcm"))
     three_body_cuts: tuple[int, ...] | None = key(int, many=4, span=(0, 3 * limits.THREE_BODY_EMAX))
     three_body_format: str | None = key(str, choices=("me3j", "no2b"))
-    file_emax: int | None = key(int, span=(0, limits.EMAX))
-    e2max: int | None = key(int, span=(0, 2 * limits.EMAX))
-    lmax: int | None = key(int, span=(0, limits.EMAX))
+    file_emax: int | None = key(int, span=(0, limits.FILE_EMAX))
+    e2max: int | None = key(int, span=(0, 2 * limits.FILE_EMAX))
+    lmax: int | None = key(int, span=(0, limits.FILE_EMAX))
     name: str | None = key(str, added=True)
 
 

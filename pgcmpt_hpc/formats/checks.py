@@ -7,7 +7,7 @@ import numpy as np
 from ..basis.orbits import Orbit, Space, Spaces
 from ..common import limits
 from ..common.arrays import Array
-from ..common.textfile import Lines
+from ..common.lines import Lines
 from ..errors import InputError
 from ..interaction.twobody import element_count
 
@@ -18,8 +18,8 @@ NEGLIGIBLE = 1e-6
 def checked_orbit(fail: Callable[[str], None], n: int, l: int, j: int) -> Orbit:
     if n < 0 or l < 0 or j < 1 or abs(j - 2 * l) != 1:
         fail(f"n = {n}, l = {l}, 2j = {j} is not an orbit")
-    if 2 * n + l > limits.EMAX:
-        fail(f"the orbit n = {n}, l = {l} has 2n + l past the limit of {limits.EMAX}")
+    if 2 * n + l > limits.FILE_EMAX:
+        fail(f"the orbit n = {n}, l = {l} has 2n + l past the limit of {limits.FILE_EMAX}")
     return Orbit(n, l, j)
 
 
@@ -30,6 +30,8 @@ def checked_core(lines: Lines, protons: int, neutrons: int) -> tuple[int, int]:
 
 
 def check_size(source: object, spaces: Spaces) -> None:
+    if (emax := max(space.e.max(initial=0) for space in spaces)) > limits.EMAX:
+        raise InputError(f"{source}: emax = {emax} is past the limit of {limits.EMAX}; cut it with interaction.emax")
     size = element_count(spaces)
     if size > limits.TWO_BODY_ELEMENTS:
         limit = limits.TWO_BODY_ELEMENTS
@@ -44,21 +46,12 @@ def refuse(lines: Lines, numbers: Array, wrong: Array, cause: str) -> None:
         lines.fail(cause, int(numbers[np.argmax(wrong)]))
 
 
-def check_repeats(lines: Lines, numbers: Array, keys: Array, values: Array) -> None:
-    """Elements with one key must have one value. `values` has a row for each element."""
-    order = np.argsort(keys, kind="stable")
-    first, second = order[:-1], order[1:]
-    clash = (keys[first] == keys[second]) & (abs(values[first] - values[second]) > AGREE).any(axis=1)
-    if clash.any():
-        one, other = sorted(int(numbers[side[np.argmax(clash)]]) for side in (first, second))
-        lines.fail(f"this element repeats the one of line {one} with a different value", other)
-
-
 class OneBody:
-    """Collects the one-body elements of one species."""
+    """Collects the one-body elements of one species. A repeat must agree, unless the format is `adding`."""
 
-    def __init__(self, space: Space) -> None:
-        self.space, self.matrix = space, np.zeros((len(space), len(space)))
+    def __init__(self, space: Space, adding: bool = False) -> None:
+        self.space, self.matrix, self._adding = space, np.zeros((len(space), len(space))), adding
+        self.repeats: list[tuple[int, int]] = []  # the line, and the earlier one that it is added to
         self._seen: dict[frozenset[int], int] = {}
 
     def add(self, lines: Lines, left: Orbit, right: Orbit, value: float) -> None:
@@ -69,6 +62,9 @@ class OneBody:
             return
         a, b = self.space.orbits.index(left), self.space.orbits.index(right)
         earlier = self._seen.setdefault(frozenset((a, b)), lines.number)
-        if earlier != lines.number and abs(self.matrix[a, b] - value) > AGREE:
+        if earlier != lines.number and self._adding:
+            value += self.matrix[a, b]
+            self.repeats.append((lines.number, earlier))
+        elif earlier != lines.number and abs(self.matrix[a, b] - value) > AGREE:
             lines.fail(f"this element repeats the one of line {earlier} with a different value")
         self.matrix[a, b] = self.matrix[b, a] = value

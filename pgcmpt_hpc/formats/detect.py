@@ -4,11 +4,13 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ..common.textfile import Lines, read_text
+from ..common.lines import Lines
+from ..common.streams import is_text
+from ..common.textfile import head_of
 from ..errors import InputError
 from ..storage.reading import MAGIC, starts_with
+from .int_lines import looks_like_int
 from .names import companion, is_three_body
-from .nushell import looks_like_int
 from .snt import looks_like_snt
 from .taurus import looks_like_taurus
 
@@ -46,17 +48,17 @@ def advice(path: Path) -> str | None:
 def by_content(path: Path) -> str | None:
     """Of the text formats with labels. A .me2j file is only numbers."""
     with suppress(InputError):
-        text = read_text(path)[: 2**18]
+        head = Lines(path).head
         for name, fits in (("snt", looks_like_snt), ("taurus", looks_like_taurus), ("int", looks_like_int)):
             with suppress(InputError):
-                if fits(Lines(path, text, title=name == "taurus")):
+                if fits(Lines(path, [head], title=name == "taurus")):
                     return name
     return None
 
 
 def file_format(path: Path, given: str | None = None) -> str:
     if not path.is_file() or starts_with(path, b"version https://git-lfs"):
-        read_text(path)  # names the cause
+        Lines(path)  # names the cause
     if starts_with(path, MAGIC):
         return "hdf5"
     if given:
@@ -66,6 +68,8 @@ def file_format(path: Path, given: str | None = None) -> str:
     named = named_format(path)
     found = (by_content(path) or named) if named in (None, "int") else named  # many codes use .int
     if found is None:
+        if b"\0" in (head := head_of(path)) and is_text(head):
+            Lines(path)  # names the line
         raise InputError(
             f"{path}: the name does not tell the format, and the content is not that of a .snt, .sho or .int file; "
             'for a .me2j file, set interaction.format = "me2j"'

@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from ..common.textfile import Lines
+from ..common.lines import Lines
 from ..interaction.model import Interaction
 
-_HEAD = 2**18  # characters that are searched
 _VALUE = r"\s*([^\s,;)]*)"
 _ZERO_BODY = re.compile(
     r"\b(?:zero|0)[\s_-]*body(?:[\s_-]*(?:term|part|energy|piece))?\s*(?:[(\[]MeV[)\]])?\s*(?:[:=]|(?=[+-]?\.?[0-9]))"
@@ -53,8 +52,7 @@ class Header:
 
 def comments(lines: Lines) -> Iterator[tuple[int, str]]:
     """The title and the comments near the head, each with its line."""
-    rows = lines.text[:_HEAD].split("\n")
-    for number, row in enumerate(rows if len(lines.text) <= _HEAD else rows[:-1], 1):
+    for number, row in enumerate(lines.head.split("\n"), 1):
         mark = re.search(r"[!#]+", row)
         if mark or (row.strip() and row == lines.title):
             yield number, row[mark.end() :] if mark else row

@@ -1,5 +1,6 @@
 """The Darmstadt .me2j format: unlabelled JT elements in a fixed order."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,13 +9,16 @@ import numpy as np
 from ..basis.orbits import Space
 from ..common import limits
 from ..common.arrays import Array, runs
-from ..common.textfile import Lines
+from ..common.streams import TextValues
 from ..errors import InputError
 from ..interaction.model import Interaction
 from ..interaction.twobody import pair_index, store_isospin
 from .checks import check_size
 from .header import read_header
 from .names import Truncation
+
+_PART = 2**20  # values
+_TOO_FEW = "the file is truncated, or has a cut that interaction.e2max or interaction.lmax must give"
 
 
 def _quadruples(space: Space, e2max: int) -> Iterator[tuple[Array, Array, Array]]:
@@ -54,14 +58,18 @@ def labels(space: Space, e2max: int) -> Iterator[tuple[Array, Array]]:
         yield orbits[:, group], least[group] + step
 
 
-def _file_emax(lines: Lines, cuts: Truncation, found: int) -> int:
+def _file_emax(values: TextValues, cuts: Truncation) -> int:
     """The file's own emax. The count of values must fit it, as nothing else shows a wrong truncation."""
+    values.skip(math.inf)
+    path, found = values.lines.path, values.position
     if cuts.emax is None:
-        for emax in range(limits.EMAX + 1):
-            if value_count(emax, cuts.e2max, cuts.lmax) == found:
+        for emax in range(limits.FILE_EMAX + 1):
+            if (count := value_count(emax, cuts.e2max, cuts.lmax)) == found:
                 return emax
+            if count > found:
+                break
         raise InputError(
-            f"{lines.path}: its {found} values fit no emax, and the name gives none; the file is truncated, "
+            f"{path}: its {found} values fit no emax, and the name gives none; the file is truncated, "
             "or needs interaction.file_emax, interaction.e2max and interaction.lmax"
         )
     expected = value_count(cuts.emax, cuts.e2max, cuts.lmax)
@@ -69,24 +77,32 @@ def _file_emax(lines: Lines, cuts: Truncation, found: int) -> int:
         cut = ", ".join(
             f"{name} = {getattr(cuts, name)}" for name in ("emax", "e2max", "lmax") if getattr(cuts, name) is not None
         )
-        cause = "the file is truncated, or has a cut that interaction.e2max or interaction.lmax must give"
-        lines.fail(
-            f"found {found} values where {cut} needs {expected}; "
-            f"{cause if found < expected else 'the file holds a larger space'}",
-            lines.line_of(min(found, expected)),
-        )
+        place, cause = f"line {values.lines.number}", _TOO_FEW
+        if found > expected:
+            place, cause = values.place(expected), "the file holds a larger space"
+        raise InputError(f"{path}, {place}: found {found} values where {cut} needs {expected}; {cause}")
     return cuts.emax
 
 
+def _leading_values(values: TextValues, count: int) -> Array:
+    """Up to so many. The file may be far shorter, so memory is taken a part at a time."""
+    parts = [values.read(min(count, _PART))]
+    while len(parts[-1]) == _PART:
+        parts.append(values.read(min(count - values.position, _PART)))
+    return np.concatenate(parts)
+
+
 def read_me2j(path: Path, cuts: Truncation, emax: int | None = None) -> Interaction:
-    if cuts.emax is not None and cuts.emax > limits.EMAX:
-        raise InputError(f"{path}: the file's emax = {cuts.emax} is past the limit of {limits.EMAX}")
+    """A smaller emax is the start of the file. The rest is only counted."""
+    if cuts.emax is not None and cuts.emax > limits.FILE_EMAX:
+        raise InputError(f"{path}: the file's emax = {cuts.emax} is past the limit of {limits.FILE_EMAX}")
+    wanted = min((cut for cut in (emax, cuts.emax) if cut is not None), default=limits.EMAX)
     if cuts.emax is not None:
-        check_size(path, (Space.oscillator(cuts.emax if emax is None else min(emax, cuts.emax), cuts.lmax),) * 2)
-    lines = Lines(path, title=True)
-    header = read_header(lines)
-    values = lines.remaining_reals("a matrix element")
-    top = _file_emax(lines, cuts, len(values))
+        check_size(path, (Space.oscillator(wanted, cuts.lmax),) * 2)
+    stream = TextValues(path)
+    header = read_header(stream.lines)
+    values = _leading_values(stream, value_count(wanted, cuts.e2max, cuts.lmax))
+    top = _file_emax(stream, cuts)
     e2max = 2 * top if cuts.e2max is None else cuts.e2max
     space = Space.oscillator(top if emax is None else min(emax, top), cuts.lmax)
     check_size(path, (space, space))
@@ -99,7 +115,7 @@ def read_me2j(path: Path, cuts: Truncation, emax: int | None = None) -> Interact
         wrong = np.flatnonzero(forbidden & (abs(groups) > 1e-4))
         if len(wrong):
             cause = "a Pauli-forbidden element is not zero; the truncation or the layout is not that of a .me2j file"
-            lines.fail(cause, lines.line_of(done + int(wrong[0])))
+            raise InputError(f"{path}, {stream.place(done + int(wrong[0]))}: {cause}")
         store_isospin(index, two_body, spin, (a, b, c, d), groups * ~forbidden)
         done += groups.size
     empty = np.zeros((len(space), len(space)))

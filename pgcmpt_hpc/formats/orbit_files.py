@@ -6,7 +6,7 @@ from pathlib import Path
 from ..basis.orbits import Orbit, Space
 from ..basis.shells import number_below
 from ..common import limits
-from ..common.textfile import Lines
+from ..common.lines import Lines
 from ..errors import InputError
 from .checks import checked_core, checked_orbit
 
@@ -23,7 +23,7 @@ class OrbitFile:
     notes: tuple[str, ...] = ()
 
 
-def _count(lines: Lines, field: str, most: int = limits.ORBITS) -> int:
+def _count(lines: Lines, field: str, most: int = limits.FILE_ORBITS) -> int:
     count = lines.whole(field, "the number of orbits")
     if not 0 < count <= most:
         lines.fail(f"{count} orbits: the limit is 1 to {most}")
@@ -39,7 +39,7 @@ def _distinct(lines: Lines, orbits: list[Orbit]) -> tuple[Orbit, ...]:
 def _nushell(lines: Lines, pn: bool) -> OrbitFile:
     mass, protons = (lines.whole(field, "the core") for field in lines.take("the core (A, Z)", 2))
     core = checked_core(lines, protons, mass - protons)
-    count = _count(lines, lines.take("the number of orbits", 1)[0], limits.ORBITS * (1 + pn))
+    count = _count(lines, lines.take("the number of orbits", 1)[0], limits.FILE_ORBITS * (1 + pn))
     groups, *sizes = (lines.whole(field, "the size of a group") for field in lines.next("the groups of orbits"))
     if pn and (groups % 2 or len(sizes) != groups or sum(sizes) != count or min(sizes, default=-1) < 0):
         lines.fail(f"expected 2, the number of proton orbits and that of neutron orbits, which add up to {count}")
@@ -56,10 +56,11 @@ def _nushell(lines: Lines, pn: bool) -> OrbitFile:
 
 
 def _bigstick(lines: Lines, kind: str) -> OrbitFile:
-    """`iso` has one list, `pnw` one list with a weight for each species, and `wpn` a list for each."""
-    counts = [_count(lines, field) for field in lines.next("the number of orbits")[: 1 + (kind == "wpn")]]
+    """`iso` has one list, `pnw` one list with a weight for each species, and `wpn` and `pns` a list for each."""
+    two_lists = kind in ("wpn", "pns")
+    counts = [_count(lines, field) for field in lines.next("the number of orbits")[: 1 + two_lists]]
     lists: list[list[tuple[Orbit, list[int]]]] = []
-    for count in (counts[0], counts[-1])[: 1 + (kind == "wpn")]:
+    for count in (counts[0], counts[-1])[: 1 + two_lists]:
         lists.append([])
         for _ in range(count):
             fields = lines.next("an orbit (n, l, j, weight)", 3)
@@ -81,8 +82,8 @@ def read_orbits(path: Path) -> OrbitFile:
     kind = lines.next("the kind of space")[0].lower()
     if kind in ("t", "pn"):
         return _nushell(lines, kind == "pn")
-    if kind not in ("iso", "pnw", "wpn"):
-        lines.fail(f"a .sp file starts with t or pn, and a .sps file with iso, pnw or wpn; not with {kind[:30]!r}")
+    if kind not in ("iso", "pnw", "wpn", "pns"):
+        lines.fail(f"a .sp file starts with t or pn, and a .sps file with iso, pnw, wpn or pns; not {kind[:30]!r}")
     return _bigstick(lines, kind)
 
 

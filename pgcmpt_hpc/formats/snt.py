@@ -9,23 +9,24 @@ import numpy as np
 from ..basis import operators
 from ..common import limits
 from ..common.arrays import Array
-from ..common.textfile import Lines, decode, is_real, read_bytes
+from ..common.lines import Lines, is_real
+from ..common.textfile import head_of
 from ..errors import InputError
 from ..interaction.kinetic import kinetic_treatment, recoil
 from ..interaction.model import Interaction
 from ..interaction.twobody import CHANNELS
 from . import snt_binary
-from .checks import OneBody, checked_core, checked_orbit, refuse
-from .elements import OrbitList, store_elements
+from .checks import OneBody, check_size, checked_core, checked_orbit, refuse
+from .elements import Elements, OrbitList
 from .header import header_lines, read_header
 
 
 def _orbits(lines: Lines, emax: int | None) -> tuple[OrbitList, list[int], tuple[int, int]]:
     what = "the model space (proton orbits, neutron orbits, core Z, core N)"
     head = [lines.integer(field, what) for field in lines.take(what, 4)]
-    if not (min(head[:2]) >= 0 and 0 < max(head[:2]) <= limits.ORBITS):
+    if not (min(head[:2]) >= 0 and 0 < max(head[:2]) <= limits.FILE_ORBITS):
         lines.fail(
-            f"{head[0]} and {head[1]} orbits: the limit is {limits.ORBITS} for each species, and one must have some"
+            f"{head[0]} and {head[1]} orbits: the limit is {limits.FILE_ORBITS} a species, and one must have some"
         )
     checked_core(lines, abs(head[2]), abs(head[3]))
     first, labels, orbits = lines.number, [], []
@@ -58,8 +59,8 @@ def _count_line(lines: Lines, block: str, hint: str = "") -> tuple[int, int, lis
     if len(fields) > 1 and not (fields[0].isdigit() and fields[1] in ("0", "1", "10")):
         lines.fail(f"expected the {block} count and a method 0, 1 or 10{hint}")
     count, method = lines.integer(fields[0], f"the {block} count"), int(fields[1]) if len(fields) > 1 else 0
-    if not 0 <= count <= limits.TWO_BODY_ELEMENTS:
-        lines.fail(f"a count of {count} is past the limit of {limits.TWO_BODY_ELEMENTS:,}")
+    if not 0 <= count <= limits.FILE_VALUES:
+        lines.fail(f"a count of {count} is past the limit of {limits.FILE_VALUES:,}")
     needed = {10: 1, 1: 2 if block == "two-body" else 1, 0: 0}[method]
     if len(fields) < 2 + needed and needed:
         lines.fail(f"method {method} needs {'A0 and the power' if needed == 2 else 'hw'} on its count line")
@@ -93,25 +94,29 @@ def _one_body(lines: Lines, count: int, listed: OrbitList, labels: list[int]) ->
 
 def _two_body(lines: Lines, count: int, least: int, listed: OrbitList, labels: list[int]) -> list[Array]:
     """One flat array for each column of values."""
-    numbers, widths = lines.remaining_rows()
-    flat = lines.remaining_reals("a field of a two-body element")
-    refuse(lines, numbers, widths < least, f"a two-body line needs {least} values; this one is cut short")
-    if len(numbers) != count:
-        cause = "the file is truncated, or the count is wrong" if len(numbers) < count else "the count is wrong"
-        lines.fail(f"the count says {count} two-body elements, but {len(numbers)} lines follow; {cause}")
-    width = int(widths[0]) if count else least
-    refuse(lines, numbers, widths != width, f"this line does not have the {width} values of the first two-body line")
-    if width > 8:
-        lines.fail(
-            f"{width} values on a line: this may be a three-body or an operator file, which is not supported",
-            numbers[0],
-        )
-    table = flat.reshape(count, width)
-    refuse(lines, numbers, (table[:, :5] % 1 != 0).any(axis=1), "orbit indices and J must be integers")
-    refuse(lines, numbers, np.isin(table[:, :4], labels).sum(axis=1) < 4, "an orbit index is not in the list")
-    order = np.argsort(labels)
-    orbits = order[np.searchsorted(np.array(labels)[order], table[:, :4].T)]
-    return store_elements(lines, numbers, listed, orbits, table[:, 4].astype(int), table[:, 5:])
+    count_line, found, width, order = lines.number, 0, least, np.argsort(labels)
+    elements: Elements | None = None
+    for block in lines.blocks():
+        numbers, widths = block.rows
+        refuse(lines, numbers, widths < least, f"a two-body line needs {least} values; this one is cut short")
+        found += len(numbers)
+        if not len(numbers) or found > count:  # lines past the count are only counted, for the message
+            continue
+        if elements is None:
+            if (width := int(widths[0])) > 8:
+                cause = "this may be a three-body or an operator file, which is not supported"
+                lines.fail(f"{width} values on a line: {cause}", numbers[0])
+            elements = Elements(lines, listed, width - 5)
+        refuse(lines, numbers, widths != width, f"this line has not the {width} values of the first two-body line")
+        table = lines.reals(block, "a field of a two-body element").reshape(-1, width)
+        refuse(lines, numbers, (table[:, :5] % 1 != 0).any(axis=1), "orbit indices and J must be integers")
+        whole = table[:, :5].T.astype(int)
+        refuse(lines, numbers, np.isin(whole[:4], labels).sum(axis=0) < 4, "an orbit index is not in the list")
+        elements.add(numbers, order[np.searchsorted(np.array(labels)[order], whole[:4])], whole[4], table[:, 5:])
+    if found != count:
+        cause = "the file is truncated, or the count is wrong" if found < count else "the count is wrong"
+        lines.fail(f"the count says {count} two-body elements, but {found} lines follow; {cause}", count_line)
+    return (elements or Elements(lines, listed, width - 5)).flats
 
 
 def _is_recoil(interaction: Interaction, column: Array) -> bool:
@@ -120,14 +125,13 @@ def _is_recoil(interaction: Interaction, column: Array) -> bool:
 
 
 def read_snt(path: Path, emax: int | None = None) -> Interaction:
-    data = read_bytes(path)
-    lines = Lines(path, snt_binary.as_text(path, data) if snt_binary.is_binary(data) else decode(path, data))
-    del data
+    lines = Lines(path, snt_binary.as_text(path) if snt_binary.is_binary(head_of(path)) else None)
     header = read_header(lines)
     listed, labels, core = _orbits(lines, emax)
     count, method, parameters = _count_line(lines, "one-body", "; the orbit counts may be wrong")
     one = _one_body(lines, count, listed, labels)
     hw = parameters[0] if parameters and parameters[0] > 0 else None
+    check_size(path, listed.spaces)
     count2, method2, parameters2 = _count_line(
         lines, "two-body", f"; the count of {count} one-body elements may be wrong"
     )

@@ -1,7 +1,9 @@
 """Interactions in the four layouts of TAURUS. Types 1 and 2 are those of ANTOINE."""
 
+from array import array
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +11,11 @@ import numpy as np
 from ..basis.orbits import Orbit
 from ..common import limits
 from ..common.arrays import Array
-from ..common.textfile import Lines, is_integer
+from ..common.lines import Lines, is_integer
 from ..errors import InputError
 from ..interaction.model import Interaction
 from .checks import NEGLIGIBLE, OneBody, checked_core, checked_orbit
-from .elements import OrbitList, from_isospin, store_columns
+from .elements import Elements, OrbitList, from_isospin
 from .header import read_header
 from .names import companion, stem
 
@@ -50,8 +52,8 @@ def _fields(lines: Lines, count: int, what: str, first: list[str] | None = None)
 def _shells(lines: Lines, fields: list[str]) -> dict[Orbit, int]:
     """With their names, in the file's order."""
     count = lines.integer(fields[0], "the shell count")
-    if not 0 < count <= limits.ORBITS:
-        lines.fail(f"{count} shells: the limit is 1 to {limits.ORBITS}")
+    if not 0 < count <= limits.FILE_ORBITS:
+        lines.fail(f"{count} shells: the limit is 1 to {limits.FILE_ORBITS}")
     names = [lines.integer(name, "a shell") for name in _fields(lines, count, "the shells", fields[1:])]
     return dict(zip(shell_list(lines.fail, names), names, strict=True))
 
@@ -104,31 +106,38 @@ def _charge_channels(rows: Array) -> tuple[list[Array], tuple[str, ...]]:
 
 
 def _two_body(lines: Lines, shells: list[Orbit], listed: OrbitList, isospin: bool) -> tuple[Array, tuple[str, ...]]:
-    heads, rows = [], []
+    """Blocks outside the space are checked for their length only."""
+    elements, place = Elements(lines, listed), cache(partial(_place, lines, shells))
+    inside = [orbit in listed.spaces[0].orbits for orbit in shells]
+    heads, rows = array("q"), array("d")
     for head in lines:
         if len(head) != 8:
             lines.fail("expected the head of a block: two integers, four shells, Jmin and Jmax")
-        a, b, c, d = (_place(lines, shells, field) for field in head[2:6])
+        a, b, c, d = map(place, head[2:6])
         low, high = (lines.integer(field, "J") for field in head[6:])
-        if not 0 <= low <= high <= 2 * limits.EMAX + 1:
+        if not 0 <= low <= high <= 2 * limits.FILE_EMAX + 1:
             lines.fail(f"J from {low} to {high} is out of range")
-        spins, start = range(low, high + 1), lines.number
+        spins, start, kept = range(low, high + 1), lines.number, inside[a] and inside[b] and inside[c] and inside[d]
         if isospin:
-            rows += _isospin_rows(lines, head, a == b or c == d, spins).tolist()
-            heads += [(start, spin, a, b, c, d) for spin in spins]
+            found = _isospin_rows(lines, head, a == b or c == d, spins)
+            for spin, row in zip(spins, found.tolist(), strict=True) if kept else ():
+                rows.extend(row)
+                heads.extend((start, spin, a, b, c, d))
             continue
         if head[:2] != ["0", "5"]:
             lines.fail("a block of a .2b file starts with 0 5")
         for spin in spins:
-            what = f"the elements of J = {spin}"
-            rows.append([lines.real(field, what) for field in _fields(lines, 6, what)])
-            heads.append((lines.number, spin, a, b, c, d))
-    table, values = np.array(heads, dtype=int).reshape(-1, 6).T, np.array(rows).reshape(-1, 5 if isospin else 6)
+            fields = _fields(lines, 6, what := f"the elements of J = {spin}")
+            if kept:
+                rows.extend(lines.real(field, what) for field in fields)
+                heads.extend((lines.number, spin, a, b, c, d))
+    table, values = np.asarray(heads).reshape(-1, 6).T, np.asarray(rows).reshape(-1, 5 if isospin else 6)
     notes: tuple[str, ...] = ()
     if isospin:
         channels, notes = _charge_channels(values)
         values = from_isospin(table[2:], *channels)
-    return store_columns(lines, table[0], listed, table[2:], table[1], values), notes
+    elements.add_columns(table[0], table[2:], table[1], values)
+    return elements.flats[0], notes
 
 
 def _companion(path: Path, extension: str) -> Lines:

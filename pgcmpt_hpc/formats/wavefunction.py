@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import NoReturn
 
@@ -12,8 +13,9 @@ from scipy.linalg import block_diag
 from ..basis.orbits import Orbit, Space, Spaces
 from ..common import limits
 from ..common.arrays import Array
+from ..common.lines import Lines, is_integer
 from ..common.nucleus import SPECIES
-from ..common.textfile import Lines, decode, read_bytes
+from ..common.textfile import head_of, read_bytes
 from ..errors import InputError
 from ..meanfield.symmetry import largest_symmetry
 from ..meanfield.vacuum import Vacuum, vacuum_from
@@ -45,17 +47,24 @@ def _value_count(shells: list[Orbit]) -> int:
     return 8 * sum(orbit.j + 1 for orbit in shells) ** 2
 
 
-def _read_text(path: Path, text: str) -> WaveFunction:
-    lines = Lines(path, text)
+def _read_text(path: Path) -> WaveFunction:
+    lines = Lines(path)
     count = lines.integer(lines.next("the shell count")[0], "the shell count")
     if not 0 < count <= limits.ORBITS:
         lines.fail(f"{count} shells: the limit is 1 to {limits.ORBITS}")
     shells = shell_list(lines.fail, [lines.integer(lines.next("a shell")[0], "a shell") for _ in range(count)])
     lines.integer(lines.next("the label")[0], "the label")
-    values, expected = lines.remaining_reals("an element of U or V"), _value_count(shells)
-    if len(values) != expected:
-        cause = "; the file is truncated" * (len(values) < expected)
-        lines.fail(f"U and V need {expected} values, but there are {len(values)}{cause}", lines.line_of(expected))
+    expected, parts, found = _value_count(shells), [], 0
+    for block in lines.blocks():
+        parts.append(lines.reals(block, "an element of U or V"))
+        if found + block.count > expected:
+            numbers, counts = block.rows
+            first = numbers[np.searchsorted(np.cumsum(counts), expected - found, "right")]
+            lines.fail(f"U and V need {expected} values, and more follow", first)
+        found += block.count
+    if found < expected:
+        lines.fail(f"U and V need {expected} values, but there are {found}; the file is truncated")
+    values = np.concatenate(parts)
     return _assemble(path, shells, values)
 
 
@@ -85,12 +94,23 @@ def _read_binary(path: Path, data: bytes, order: str) -> WaveFunction:
     return _assemble(path, shells, values)
 
 
+def _byte_order(path: Path) -> str | None:
+    """Of a binary file, whose first record is one 32-bit integer."""
+    head = head_of(path)
+    return next((order for order in "<>" if head[:4] == head[8:12] == struct.pack(order + "I", 4)), None)
+
+
+def looks_like_wave_function(path: Path) -> bool:
+    """As text it begins with lines of one integer each."""
+    if _byte_order(path):
+        return True
+    rows = list(islice(Lines(path), 3))
+    return len(rows) == 3 and all(len(row) == 1 and is_integer(row[0]) for row in rows)
+
+
 def read_wave_function(path: Path) -> WaveFunction:
-    data = read_bytes(path)
-    for order in "<>":
-        if data[:4] == data[8:12] == struct.pack(order + "I", 4):
-            return _read_binary(path, data, order)
-    return _read_text(path, decode(path, data))
+    order = _byte_order(path)
+    return _read_binary(path, read_bytes(path), order) if order else _read_text(path)
 
 
 def _to_file_basis(space: Space, shells: list[Orbit]) -> Array:

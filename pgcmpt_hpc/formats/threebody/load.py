@@ -1,14 +1,13 @@
 """From a path and the keys to a three-body source: its cuts, its layout and its precision."""
 
-import re
 from contextlib import closing
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 from ...common import limits
-from ...common.streams import Binary, head_of, unpacked_size
-from ...common.textfile import encoding_of, is_gzip
+from ...common.streams import Binary, is_text, unpacked_size
+from ...common.textfile import head_of, is_gzip
 from ...config.schema import InteractionKeys
 from ...errors import InputError
 from ...interaction.threebody.elements import Cuts
@@ -31,12 +30,6 @@ def holds_three_body(path: Path, keys: InteractionKeys) -> bool:
             return kind_of(file) == KIND
     named = is_three_body(path) and not (keys.format or named_format(path))
     return bool(named or keys.three_body_cuts or keys.three_body_format)
-
-
-def _is_text(path: Path) -> bool:
-    """A binary file has zero bytes, since the Pauli principle makes its first values zero."""
-    head = head_of(path)
-    return b"\0" not in head or (not encoding_of(head).startswith("utf-8") and bool(re.search(rb"[0-9]\0+\.", head)))
 
 
 def _ask_for_cuts(path: Path, text: bool) -> InputError:
@@ -96,7 +89,7 @@ def _refuse_zeros(source: Me3j) -> None:
 
 
 def _open_me3j(path: Path, keys: InteractionKeys) -> Me3j:
-    text, cuts = _is_text(path), cuts_of(path, keys.three_body_cuts)
+    text, cuts = is_text(head_of(path)), cuts_of(path, keys.three_body_cuts)
     if not keys.three_body_format:
         if named_format(path) or "twbme" in path.name.lower():
             raise InputError(f"{path}: by its name this is a two-body file; give it as interaction.file")
@@ -106,8 +99,8 @@ def _open_me3j(path: Path, keys: InteractionKeys) -> Me3j:
         raise _ask_for_cuts(path, text)
     no2b = keys.three_body_format == "no2b" if keys.three_body_format else says_no2b(path) or None
     layout, binary = (_text_layout(path, cuts, no2b), None) if text else _binary_layout(path, cuts, no2b)
-    if layout.count > limits.THREE_BODY_VALUES:
-        raise InputError(f"{path}: {cuts} make {layout.count:,} values, past the limit of {limits.THREE_BODY_VALUES:,}")
+    if layout.count > limits.FILE_VALUES:
+        raise InputError(f"{path}: {cuts} make {layout.count:,} values, past the limit of {limits.FILE_VALUES:,}")
     coarse = f"{path.name} holds reals of 16 bits, which can move an energy by 0.01 MeV"
     source = Me3j(
         path=path,

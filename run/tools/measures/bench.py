@@ -11,8 +11,8 @@ from typing import Any
 from mpi4py import MPI
 
 from pgcmpt_hpc.batch.launch import run_here
-from pgcmpt_hpc.config.document import toml_text
 from pgcmpt_hpc.config.validate import load
+from pgcmpt_hpc.config.writing import toml_text
 from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.interaction.multipoles import Force
 from pgcmpt_hpc.parallel.machine import product_time
