@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shutil
 import subprocess
 
 import h5py
@@ -12,7 +13,9 @@ from pytest import approx
 from pgcmpt_hpc import InputError
 from pgcmpt_hpc.batch import launch
 from pgcmpt_hpc.batch.expand import chain, expand
+from pgcmpt_hpc.batch.folder import Batch
 from pgcmpt_hpc.batch.tables import write_csv
+from pgcmpt_hpc.config.document import parse_settings
 from pgcmpt_hpc.config.validate import load
 
 SWEEP = (
@@ -98,6 +101,43 @@ def test_a_local_sweep(tmp_path):
     assert not list(out.glob("plots/*")) and not list(out.glob("table.*"))
     pgcmpt("collect", out)
     assert "unconverged" in {row["status"] for row in rows_of(out)}
+
+
+def test_a_task_is_stale_when_content_has_changed(tmp_path):
+    """Its orbits are in a second file, which the input does not name."""
+    force = "2 -1.0\n1 1 1 1 0 1 {}\n1 1 1 1 2 1 -1.0\n"
+    (tmp_path / "v.int").write_text(force.format(-3.0))
+    (tmp_path / "v.sps").write_text("iso\n1\n0 1 1.5 0\n")
+    text = '[sweep]\nnuclei = ["He6"]\n[interaction]\nfile = "v.int"\n[pt2]\nenabled = false\n[vacua]\nstarts = 1\n'
+    path, out = small_input(tmp_path, text), tmp_path / "out"
+
+    def state(*settings):
+        Batch.prepare(out, "sweep", expand(path, parse_settings(settings))[1], None, False)
+        return Batch.open(out).states()[0].state
+
+    assert pgcmpt("sweep", path, "-o", out).returncode == 0 and not (out / "logs").exists()
+    (tmp_path / "v.int").write_text("! only a comment is new\n" + force.format("-3.000"))
+    assert state() == state("interaction.name=mine") == state("run.threads=1") == "done"
+    (tmp_path / "elsewhere").mkdir()
+    for name, content, expected in (("w", -3.0, "done"), ("v", -3.5, "stale")):
+        (tmp_path / "elsewhere" / f"{name}.int").write_text(force.format(content))
+        shutil.copy(tmp_path / "v.sps", tmp_path / "elsewhere" / f"{name}.sps")
+        assert state(f"interaction.file=elsewhere/{name}.int") == expected
+    shutil.rmtree(tmp_path / "elsewhere")
+    assert "1 stale" in pgcmpt("status", out).stdout  # as it was last found
+    assert (state("interaction.file=mistyped.int"), state()) == ("stale", "done")
+    (tmp_path / "v.sps").write_text("iso\n1\n0 2 2.5 0\n")
+    assert "1 stale" in pgcmpt("status", out).stdout
+    (tmp_path / "v.sps").write_text("iso\n1\n0 1 1.5 0\n")
+    (tmp_path / "v.int").write_text(force.format(-4.0))
+    assert pgcmpt("sweep", path, "-o", out, "--overwrite", '--set=sweep.nuclei=["He6","He8"]').returncode == 0
+    assert pgcmpt("collect", out).returncode == 0
+    assert float(rows_of(out)[1]["s2n_pgcm"]) == approx(-6 - (-4 - 4 - 5))
+
+
+def test_a_look_at_a_sweep_starts_no_mpi():
+    check = "import sys, pgcmpt_hpc.cli.batch, pgcmpt_hpc.cli.collect; assert 'mpi4py.MPI' not in sys.modules"
+    assert pgcmpt(program=("-c", check)).returncode == 0
 
 
 def test_text_stays_text(tmp_path):

@@ -22,9 +22,8 @@ from pgcmpt_hpc import InputError
 from pgcmpt_hpc.basis.orbits import Orbit, Space
 from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.formats import me2j
-from pgcmpt_hpc.formats.hdf5 import write_hdf5
-from pgcmpt_hpc.formats.load import load_interaction
 from pgcmpt_hpc.formats.wavefunction import read_vacuum, wave_function_bytes
+from pgcmpt_hpc.inputs.interaction import load_interaction, write_hdf5
 from pgcmpt_hpc.interaction.kinetic import recoil
 from pgcmpt_hpc.interaction.twobody import pair_index
 

@@ -10,9 +10,8 @@ from reading import TEAM
 from pgcmpt_hpc import run
 from pgcmpt_hpc.config.document import parse_settings
 from pgcmpt_hpc.config.schema import InteractionKeys
-from pgcmpt_hpc.formats.hdf5 import write_hdf5
-from pgcmpt_hpc.formats.load import load_interaction
 from pgcmpt_hpc.formats.snt import snt_lines
+from pgcmpt_hpc.inputs.interaction import load_interaction, write_hdf5
 
 CASES = [
     "he4_octupole",

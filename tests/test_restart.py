@@ -118,7 +118,8 @@ def test_a_failed_write_leaves_earlier_results_whole(tmp_path):
     )
     done = pgcmpt("run", path, "-o", output, "--overwrite", "--set=pt2.shift=3", ranks=2, program=("-c", limited))
     one_message(done, 1, "cannot write")
-    assert summary(output) == before == pgcmpt_hpc.open_results(output / "results.h5").details
+    kept = output / "replaced"
+    assert summary(kept) == before == pgcmpt_hpc.open_results(kept / "results.h5").details
     one_message(pgcmpt("run", path, "-o", path / "below a file", ranks=2), 1, "cannot write")
 
 

@@ -41,7 +41,6 @@ def _defaults(nucleus: Nucleus, settings: Mapping[str, Any]) -> Document:
         "vacua": {"method": "hfb"},
         "states": {"list": ["0+1", "2+1"] if nucleus.even_even else ["ground"]},
         "pt2": {"enabled": True, "shift": 10.0, "tolerance": 0.01},
-        "observables": {"charges": [1.0, 0.0]},
     }
 
 

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from ..common.progress import Progress
-from ..config.validate import load, resolved
+from ..config.validate import files_of, load
 from ..errors import Interrupted, PgcmptError
+from ..inputs.identity import currents_of
 from ..interaction.description import describe
 from ..parallel.machine import blas_threads
 from ..parallel.stack import versions
@@ -21,7 +24,8 @@ from ..results.summary import UNITS, Summary
 from ..stages import output
 from ..stages.job import Job
 from ..storage.claim import Claim
-from ..storage.results import FORMAT, protect, write_status
+from ..storage.replacing import make_room, wave_functions_after
+from ..storage.results import FORMAT, write_status
 
 Source = str | Path | Mapping[str, Any]
 
@@ -51,10 +55,10 @@ class Session:
             if folder:
                 team.on_root(lambda: self._take(folder))
             output.taurus_shells(config, self.pipeline.forces.two_body)  # refuses now what would fail at the end
-            self.key = team.on_root(lambda: output.input_key(config, self.pipeline.forces.key))
+            self._content = content = self.pipeline.forces.content
+            self.key = team.on_root(lambda: content.input_key(config))
             if folder:
-                if not overwrite:
-                    team.on_root(lambda: protect(folder, self.key))
+                team.on_root(lambda: make_room(folder, partial(content.has_made, config), overwrite, files_of(config)))
                 team.on_root(lambda: write_status(folder, "running"))
                 self._status_open = True
         except BaseException as error:
@@ -72,7 +76,7 @@ class Session:
         pipeline, job, config = self.pipeline, self.job, self.job.config
         vacua, spectrum = pipeline.vacua, pipeline.spectrum if with_states and config.labels else None
         states = () if not spectrum else pipeline.corrected if with_pt2 and config.pt2.enabled else spectrum.states
-        timings, nucleus = job.timings(self.threads), config.nucleus
+        timings, nucleus, content = job.timings(self.threads), config.nucleus, self._content
         # Rank 0's copy everywhere, since parallel HDF5 needs the same bytes from all.
         return self.team.on_root(
             lambda: Summary(
@@ -80,17 +84,18 @@ class Session:
                 converged=survives(job.doubts),
                 warnings=tuple(doubt.text for doubt in job.doubts),
                 nucleus=NucleusRecord(name=nucleus.name, protons=nucleus.protons, neutrons=nucleus.neutrons),
-                hamiltonian=describe(vacua.force.hamiltonian),
+                hamiltonian=describe(vacua.force.hamiltonian, content.force_key(config.interaction)),
                 vacua=vacua.records,
                 sectors=spectrum.sectors if spectrum else (),
                 states=states,
                 transitions=spectrum.transitions if spectrum else (),
                 observables_level="PGCM",
+                currents=currents_of(config.observables, content.two_body),
                 units=UNITS,
                 timings=timings,
                 from_checkpoints=job.checkpoints.used,
                 versions=versions(),
-                input=resolved(config),
+                input=content.tables(config),
                 input_key=self.key,
             )
         )
@@ -103,6 +108,9 @@ class Session:
                 if summary.states:
                     vacua, arrays = pipeline.vacua.signed(pipeline.spectrum.signs), pipeline.spectrum.arrays
                 self.team.on_root(self._confirm)
+                style, count = self.job.config.run.wave_functions, len(summary.vacua)
+                files = self.team.on_root(lambda: wave_functions_after(folder, style, count))
+                summary = replace(summary, wave_functions=files)
                 output.write_results(self.job, folder, summary, vacua, arrays)
                 self.team.on_root(lambda: write_status(folder, "done" if summary.converged else "unconverged"))
                 self._status_open = False

@@ -1,17 +1,22 @@
 """The folder of a sweep or a scaling series: its manifest, and the state of each task."""
 
-from dataclasses import dataclass
+import os
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..config.schema import PATH_KEYS
-from ..config.validate import load, resolved
+from ..config.document import read_document
+from ..config.schema import Config, InteractionKeys
+from ..config.validate import files_of, load
+from ..config.writing import toml_text
 from ..errors import InputError, Interrupted, PgcmptError
-from ..results.summary import Tables
+from ..inputs.identity import Content
+from ..results.summary import Summary
 from ..storage.claim import is_claimed
 from ..storage.files import load_json, make_folder, write_atomically, write_json
-from ..storage.results import STATUS_FORMAT, read_summary
+from ..storage.results import read_status, read_summary
 from . import launch
 from .expand import Task
 from .queue import Queue
@@ -26,6 +31,7 @@ class State:
     name: str
     state: str  # done, unconverged, running, queued, interrupted, failed, stale, pending or unknown
     reason: str = ""
+    note: str = ""  # for the rows of a finished task
 
 
 def _last_words(log: Path) -> str:
@@ -38,13 +44,15 @@ def _last_words(log: Path) -> str:
     return (errors or lines or ["no output"])[-1]
 
 
-def _physics(tables: Tables) -> Tables:
-    """Without the [run] keys, and with files by name, so that the folder may move."""
-    tables = {name: dict(table) for name, table in tables.items() if name != "run"}
-    for section, word in PATH_KEYS:
-        given = tables[section].get(word, [])
-        tables[section][word] = [Path(name).name for name in ([given] if isinstance(given, str) else given)]
-    return tables
+def _holds(path: Path, task: Task) -> bool:
+    """Whether the file says what the task's text does, however it is laid out."""
+    with suppress(InputError):
+        return toml_text(read_document(path)[0]) == task.text
+    return False
+
+
+def _absent_file(config: Config) -> Path | None:
+    return next((path for path in files_of(config) if not os.access(path, os.R_OK)), None)
 
 
 def _refuse_unknown(states: list[State]) -> None:
@@ -56,6 +64,7 @@ def _refuse_unknown(states: list[State]) -> None:
 class Batch:
     def __init__(self, folder: Path, manifest: dict[str, Any], site: Path | None = None) -> None:
         self.folder, self.manifest, self.site = folder, manifest, site
+        self._contents: dict[InteractionKeys, Content | InputError] = {}  # so that a command reads each file once
 
     @classmethod
     def open(cls, folder: Path, site: Path | None = None) -> "Batch":
@@ -71,20 +80,21 @@ class Batch:
         )
         if earlier.manifest["kind"] != kind:
             raise InputError(f"{folder}: it holds a {earlier.manifest['kind']} already; choose another --output")
-        states = earlier.states()
+        states = earlier.states(compare=False)
         if to_queue:
             _refuse_unknown(states)
-        active = {state.name for state in states if state.state in ACTIVE}
         entries = {t.name: earlier.manifest["tasks"].get(t.name, {}) | {"values": t.values} for t in tasks}
         batch = cls(folder, {"format": FORMAT, "kind": kind, "tasks": entries}, site)
-        make_folder(folder / "logs")
-        for task in tasks:
-            path = batch.place(task.name) / "input.toml"
-            make_folder(path.parent)
-            if not path.exists() or path.read_text(encoding="utf-8") != task.text:
-                if task.name in active:
-                    raise InputError(f"{path}: the task is running or queued with another input; cancel it first")
-                write_atomically(path, task.text)
+        changed = {task.name: task for task in tasks if not _holds(batch.place(task.name) / "input.toml", task)}
+        for state in states:
+            if state.state in ACTIVE and state.name in changed:
+                path = batch.place(state.name) / "input.toml"
+                raise InputError(f"{path}: the task is running or queued with another input; cancel it first")
+        for name, task in changed.items():
+            make_folder(batch.place(name))
+            write_atomically(batch.place(name) / "input.toml", task.text)
+        for name in entries:
+            batch._remember_comparison(name, name in changed)
         batch.save()
         return batch
 
@@ -94,34 +104,60 @@ class Batch:
     def place(self, name: str) -> Path:
         return self.folder / "tasks" / name
 
-    def _finished(self, name: str) -> State:
-        place = self.place(name)
-        summary = read_summary(place)
-        now, then = _physics(resolved(load(place / "input.toml"))), _physics(summary.input)
-        limit, earlier_limit = (tables["pt2"].pop("max_iterations") for tables in (now, then))
-        if any(
-            now[section].get(word) != value for section, table in then.items() for word, value in table.items()
-        ) or any(word not in then[section] for section, table in now.items() for word in table):
-            return State(name, "stale", "its input has changed since its results; --overwrite runs it again")
-        if not summary.converged and limit > earlier_limit:
-            return State(name, "pending")
-        return State(name, "done") if summary.converged else State(name, "unconverged", "; ".join(summary.warnings))
+    def _content(self, keys: InteractionKeys) -> Content:
+        keys = replace(keys, name=None)
+        if keys not in self._contents:
+            try:
+                self._contents[keys] = Content.read(keys)
+            except InputError as error:
+                self._contents[keys] = error
+        if isinstance(found := self._contents[keys], InputError):
+            raise found
+        return found
 
-    def _state(self, name: str, queued: dict[str, str]) -> State:
+    def _staleness(self, name: str, config: Config, summary: Summary) -> str | None:
+        """Why these are not the results of the input. Where its files are absent, the last comparison stands."""
+        changed = "its input or a file of it has changed since its results; --overwrite runs it again"
+        if _absent_file(config):
+            return changed if self.manifest["tasks"][name].get("stale") == summary.input_key else None
+        try:
+            return None if self._content(config.interaction).has_made(config, summary) else changed
+        except InputError as error:
+            return f"a file of its input has changed since its results, and is now refused: {error}"
+
+    def _remember_comparison(self, name: str, changed: bool) -> None:
+        """For a later look at the folder from where the files are not at hand."""
+        entry = self.manifest["tasks"][name]
+        with suppress(InputError):  # it has no results, or fails by its input
+            summary, config = read_summary(self.place(name)), load(self.place(name) / "input.toml")
+            if self._staleness(name, config, summary) or (changed and _absent_file(config)):
+                entry["stale"] = summary.input_key
+            else:
+                entry.pop("stale", None)
+
+    def _finished(self, name: str) -> State:
+        summary, config = read_summary(self.place(name)), load(self.place(name) / "input.toml")
+        if reason := self._staleness(name, config, summary):
+            return State(name, "stale", reason)
+        if not summary.converged and config.pt2.max_iterations > summary.input["pt2"]["max_iterations"]:
+            return State(name, "pending")
+        absent = _absent_file(config)
+        doubt = f"its results are not compared with {absent}, which is not there" if absent else ""
+        if summary.converged:
+            return State(name, "done", doubt, doubt)
+        return State(name, "unconverged", "; ".join(filter(None, [doubt, *summary.warnings])), doubt)
+
+    def _state(self, name: str, queued: dict[str, str], compare: bool) -> State:
         place, job = self.place(name), self.manifest["tasks"][name].get("job")
         if is_claimed(place) or job in queued:
             return State(
                 name, "running" if queued.get(job) != "PENDING" else "queued", f"job {job}" if job in queued else ""
             )
         try:
-            status = (
-                load_json(place / "status.json", STATUS_FORMAT)
-                if (place / "status.json").exists()
-                else {"state": "pending"}
-            )
+            status = read_status(place)
             ended = (place / "exit_status").read_text().strip() if (place / "exit_status").exists() else None
             if status["state"] in FINISHED:
-                return self._finished(name)
+                return self._finished(name) if compare else State(name, status["state"])
         except InputError as error:
             return State(name, "failed", str(error))
         if status["state"] == "interrupted" and ended in (None, "4"):
@@ -140,7 +176,9 @@ class Batch:
         site = Path(entry["site"]) if entry.get("site") and Path(entry["site"]).is_file() else self.site
         return Queue(site, entry.get("cluster"))
 
-    def states(self) -> list[State]:
+    def states(self, compare: bool = True) -> list[State]:
+        """With `compare`, results are held against the content of their input, which takes a pass over its files."""
+
         @cache
         def ask(queue: Queue) -> tuple[dict[str, str], str]:
             try:
@@ -151,7 +189,7 @@ class Batch:
         def state(name: str) -> State:
             job = self.manifest["tasks"][name].get("job")
             queued, trouble = ask(self._queue_of(name)) if job else ({}, "")
-            found = self._state(name, queued)
+            found = self._state(name, queued, compare)
             settled = found.state in FINISHED + ACTIVE
             if trouble and not (settled or (self.place(name) / "exit_status").exists()):
                 return State(name, "unknown", f"job {job}: {trouble}")
@@ -174,6 +212,7 @@ class Batch:
         arguments = ["run", str((place / "input.toml").absolute()), "--output", str(place.absolute())] + [
             "--overwrite"
         ] * overwrite
+        self._contents.clear()  # the files may change while it runs
         ending = launch.run_here(arguments, ranks, place / "log.txt")
         status = Interrupted.exit_status if ending.was_stopped and not ending.forced else ending.status
         write_atomically(place / "exit_status", f"{status}\n")
@@ -183,6 +222,7 @@ class Batch:
             raise Interrupted(f"a signal came during {name}; the same command goes on from there")
 
     def write_job(self, names: list[str], request: launch.Request, overwrite: bool) -> Path:
+        make_folder(self.folder / "logs")  # for what SLURM itself says
         script = self.folder / f"job{len(list(self.folder.glob('job*.sh'))) + 1}.sh"
         write_atomically(script, launch.job_script(self.folder, names, request, self.site, overwrite))
         return script

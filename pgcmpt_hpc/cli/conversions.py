@@ -8,11 +8,10 @@ from ..api.session import Session
 from ..common.progress import Progress
 from ..errors import InputError
 from ..formats.detect import named_format
-from ..formats.hdf5 import write_hdf5
-from ..formats.load import load_interaction
 from ..formats.names import Truncation, combine
 from ..formats.snt import snt_lines
 from ..formats.threebody.hdf5 import three_body_writer
+from ..inputs.interaction import load_interaction, write_hdf5
 from ..interaction.hamiltonian import as_interaction
 from ..interaction.model import Interaction
 from ..parallel.team import Team

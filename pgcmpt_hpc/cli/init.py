@@ -34,7 +34,7 @@ _MEANINGS = {
     "pt2.enabled": "`pgcmpt estimate` says what it costs",
     "pt2.shift": "imaginary; a list shows how E(2) depends on it",
     "pt2.tolerance": "on E(2)",
-    "observables.charges": "of proton and neutron",
+    "observables.charges": "of proton and neutron; by default the file's, else these with a core, and bare without",
 }
 
 
@@ -44,12 +44,14 @@ def _hints(nucleus: Nucleus) -> Document:
     return {
         "interaction": {"name": "EM 1.8/2.0", "three_body": "v3n.me3j.gz", "e3max": 12, "density": "spherical-hf"},
         "vacua": {"beta3": 0.2, "gamma": 20.0} | blocked,
+        "observables": {"charges": [1.5, 0.5]},
     }
 
 
 def _text(tables: Document, hints: Document, remarks: list[str]) -> str:
     lines = [_HEAD]
-    for section, table in tables.items():
+    for section in dict.fromkeys([*tables, *hints]):
+        table = tables.get(section, {})
         lines += ["", f"[{section}]", *(f"# {remark}" for remark in remarks if section == "vacua")]
         for name, value in (table | hints.get(section, {}) | table).items():
             line = "# " * (name not in table) + f"{name} = {toml_value(value)}"

@@ -74,7 +74,7 @@ def _stored_lines(path: Path) -> list[str] | None:
 def inspect(options: argparse.Namespace) -> int:
     def work(world: Any) -> int:
         from ..config.document import parse_settings
-        from ..formats.load import load_interaction
+        from ..inputs.interaction import load_interaction
         from ..parallel.team import Team
         from .interactions import ThreeBodyFile, file_keys, interaction_lines
 

@@ -40,7 +40,6 @@ def file_keys(path: Path, settings: dict[str, Any]) -> InteractionKeys:
 
 
 def interaction_lines(it: Interaction) -> list[str]:
-
     space = "no core" if it.no_core else f"a core of {it.inert[0]} protons and {it.inert[1]} neutrons"
     lines = [f"{it.source}: an interaction with {space}, emax = {it.emax}"]
     for name, part in zip(("protons", "neutrons"), it.spaces, strict=True):
@@ -51,7 +50,11 @@ def interaction_lines(it: Interaction) -> list[str]:
     lines.append(
         f"  zero-body term {it.zero_body:.10g} MeV; {sum((m != 0).sum() for m in it.one_body)} one-body elements"
     )
-    lines += [f"  it was derived for A = {it.made_for}"] * bool(it.made_for)
+    if it.made_for:
+        lines.append(f"  it was derived for {it.only_for.name if it.only_for else f'A = {it.made_for}'}")
+    for name, pair in vars(it.currents).items():
+        if pair:
+            lines.append(f"  it states the {name.replace('_g', ' g factors')} {pair[0]:g} and {pair[1]:g}")
     lines += [f"  warning: {text}" for text in it.warnings]
     return lines + channel_table(channel_summary(it.index, it.two_body))
 

@@ -151,7 +151,7 @@ class Pt2Keys:
 
 @dataclass(frozen=True)
 class ObservablesKeys:
-    charges: tuple[float, ...] = key(float, (1.0, 0.0), many=2, span=(-100, 100), unit="e")
+    charges: tuple[float, ...] | None = key(float, many=2, span=(-100, 100), unit="e")
     g_factors: tuple[float, ...] | None = key(float, many=4, span=(-100, 100), added=True)
 
 

@@ -12,7 +12,7 @@ from ..common.nucleus import GROUND_STATE, LOWEST, SPECIES, Label, Level, Nucleu
 from ..errors import InputError
 from . import ranges
 from .document import read_document, with_settings
-from .schema import SECTIONS, Config, InteractionKeys, NucleusKeys, Origin, VacuaKeys
+from .schema import PATH_KEYS, SECTIONS, Config, InteractionKeys, NucleusKeys, Origin, VacuaKeys
 
 _KIND_NAMES = {int: "an integer", float: "a number", bool: "true or false", str: "a string", Path: "a path"}
 _FILE_KEYS = ("format", "orbits", "core", "mass_scaling", "kinetic", "file_emax", "e2max", "lmax")
@@ -206,7 +206,7 @@ def validate(document: Mapping[str, Any], origin: Origin, folder: Path) -> Confi
     nucleus = _nucleus(origin, tables.pop("nucleus"))
     check_interaction(origin, tables["interaction"])
     _check_vacua(origin, tables["vacua"])
-    if len(tables["observables"].charges) != 2:
+    if tables["observables"].charges is not None and len(tables["observables"].charges) != 2:
         refuse(origin, "observables.charges", "give two charges: proton and neutron")
     blocked_levels(origin, tables["vacua"], nucleus)
     if tables["observables"].g_factors is not None and len(tables["observables"].g_factors) != 4:
@@ -224,6 +224,12 @@ def load(source: str | Path | Mapping[str, Any], settings: Mapping[str, Any] | N
     else:
         (document, origin), folder = read_document(Path(source)), Path(source).parent
     return validate(*with_settings(document, origin, settings or {}), folder)
+
+
+def files_of(config: Config) -> list[Path]:
+    """All that the input names."""
+    values = [getattr(getattr(config, section), word) for section, word in PATH_KEYS]
+    return [path for value in values if value for path in (value if isinstance(value, tuple) else [value])]
 
 
 def resolved(config: Config) -> dict[str, dict[str, Any]]:

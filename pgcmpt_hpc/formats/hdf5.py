@@ -3,6 +3,7 @@
 Elements are stored shell by shell, so the part that a smaller emax needs is the start of one dataset.
 """
 
+import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,14 +15,15 @@ import numpy as np
 from ..basis.orbits import Space
 from ..common import limits
 from ..common.arrays import Array
+from ..common.lines import is_real
+from ..common.nucleus import Nucleus
 from ..errors import InputError
-from ..interaction.model import Interaction
+from ..interaction.model import Currents, Interaction
 from ..interaction.twobody import Block, PairIndex
-from ..parallel.shares import even_share
-from ..parallel.team import Team
-from ..storage.hdf5 import Slab, collective_file, json_bytes, read_slab, write_file
+from ..storage.files import json_bytes
 from ..storage.reading import open_stored, read_json
 from .checks import check_size, checked_orbit
+from .header import CURRENTS
 
 KIND, FORMAT = "pgcmpt interaction", 1
 _SCALARS = ("zero_body", "hw", "hw_rule", "mass_reference", "one_body_power", "two_body_power", "kinetic")
@@ -58,11 +60,13 @@ def _unpack(index: PairIndex, emax: int, packed: Array) -> Array:
     return values
 
 
-def write_hdf5(team: Team, path: Path, interaction: Interaction) -> None:
+def datasets_of(interaction: Interaction) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Those of the header, and the large ones."""
     it, arrays = interaction, {}
     header: dict[str, Any] = {name: getattr(it, name) for name in _SCALARS}
     header |= {"core": it.core, "notes": it.notes, "orbits": [space.orbits for space in it.spaces], "crc32": {}}
     header |= {"made_for": it.made_for, "warnings": it.warnings, "shells": it.shells}
+    header |= {"only_for": it.only_for and it.only_for.numbers, "currents": vars(it.currents)}
     header["one_body"] = [matrix.tolist() for matrix in it.one_body]
     header["one_body_recoil"] = it.one_body_recoil and [matrix.tolist() for matrix in it.one_body_recoil]
     for name, values in (("two_body", it.two_body), ("two_body_recoil", it.two_body_recoil)):
@@ -71,18 +75,30 @@ def write_hdf5(team: Team, path: Path, interaction: Interaction) -> None:
             arrays[name] = np.concatenate(shells).astype("<f8")
             header["crc32"][name] = [zlib.crc32(arrays[name][:end].data) for end in np.cumsum(list(map(len, shells)))]
     text = json_bytes(header)
-    slabs = {name: Slab.of(values, team) for name, values in arrays.items()}
-    write_file(team, path, KIND, FORMAT, {"header": text, "header_crc32": np.array(zlib.crc32(text.data)), **slabs})
+    return {"header": text, "header_crc32": np.array(zlib.crc32(text.data))}, arrays
+
+
+def _with_what_notes_say(it: Interaction) -> Interaction:
+    """A header without `currents` has them in its notes, and likewise the nucleus."""
+    for note in it.notes:
+        if match := re.fullmatch(r"it is the Hamiltonian of ([A-Za-z]+[0-9]+) alone", note):
+            it = replace(it, only_for=Nucleus.parse(match[1]))
+        match = re.match(r"not used: the file's (eff_charge|gl|gs) = ([^\s,]+)[\s,]+([^\s,;!]+)", note)
+        if match and is_real(match[2]) and is_real(match[3]):
+            pair = tuple(float(number.lower().replace("d", "e")) for number in match.groups()[1:])
+            others = tuple(other for other in it.notes if other != note)
+            it = replace(it, currents=replace(it.currents, **{CURRENTS[match[1]]: pair}), notes=others)
+    return it
 
 
 @dataclass(frozen=True, eq=False)
-class _Head:
+class Head:
     interaction: Interaction  # without its two-body part
     count: int
     crc32: dict[str, int]
 
 
-def _read_head(path: Path, emax: int | None) -> _Head:
+def read_head(path: Path, emax: int | None) -> Head:
     def fail(cause: str) -> NoReturn:
         raise InputError(f"{path}, /header: {cause}")
 
@@ -110,6 +126,11 @@ def _read_head(path: Path, emax: int | None) -> _Head:
         it = replace(it, one_body_recoil=header["one_body_recoil"] and cut(header["one_body_recoil"]))
         it = replace(it, made_for=header.get("made_for"), warnings=tuple(header.get("warnings", ())))
         it = replace(it, shells=tuple(map(int, header.get("shells", ()))))
+        if "currents" in header:
+            currents = Currents(**{name: pair and tuple(pair) for name, pair in header["currents"].items()})
+            it = replace(it, only_for=header["only_for"] and Nucleus(*header["only_for"]), currents=currents)
+        else:
+            it = _with_what_notes_say(it)
         count = sum(len(block) * (len(block) + 1) // 2 for block in it.index.blocks)
         for name in header["crc32"]:
             data = file[name]
@@ -122,23 +143,21 @@ def _read_head(path: Path, emax: int | None) -> _Head:
                 raise InputError(
                     f"{path}, /{name}: the dataset is not the {count} or more doubles that the orbits need"
                 )
-        return _Head(it, count, {name: int(header["crc32"][name][it.emax]) for name in ("two_body", *header["crc32"])})
+        return Head(it, count, {name: int(header["crc32"][name][it.emax]) for name in ("two_body", *header["crc32"])})
 
 
-def read_hdf5(team: Team, path: Path, emax: int | None = None) -> Interaction | None:
-    """Collective: each rank reads a share, and rank 0 gets the interaction."""
-    head = team.on_root(lambda: _read_head(path, emax))
-    it, share, parts = head.interaction, even_share(head.count, team.rank, team.size), {}
-    counts = [head.count * (rank + 1) // team.size - head.count * rank // team.size for rank in range(team.size)]
-    with collective_file(team, path, "r") as file:
-        for name in head.crc32:
-            parts[name] = np.empty(head.count * (team.rank == 0))
-            team.comm.Gatherv(read_slab(team, file[name], share.start, share.stop).local, (parts[name], counts))
-    with team.together():
-        for name, packed in parts.items() if team.rank == 0 else ():
-            if zlib.crc32(packed.data) != head.crc32[name] or not np.isfinite(packed).all():
-                raise InputError(f"{path}, /{name}: the file is damaged: wrong checksum, or NaN")
-    if team.rank:
-        return None
+def assembled(path: Path, head: Head, parts: dict[str, Array]) -> Interaction:
+    """From the start of each large dataset."""
+    for name, packed in parts.items():
+        if zlib.crc32(packed.data) != head.crc32[name] or not np.isfinite(packed).all():
+            raise InputError(f"{path}, /{name}: the file is damaged: wrong checksum, or NaN")
+    it = head.interaction
     full = {name: _unpack(it.index, it.emax, packed) for name, packed in parts.items()}
     return replace(it, two_body=full["two_body"], two_body_recoil=full.get("two_body_recoil"))
+
+
+def read_hdf5(path: Path, emax: int | None = None) -> Interaction:
+    head = read_head(path, emax)
+    with open_stored(path, KIND, FORMAT) as file:
+        parts = {name: file[name][: head.count] for name in head.crc32}
+    return assembled(path, head, parts)

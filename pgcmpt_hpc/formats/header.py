@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from ..common.lines import Lines
-from ..interaction.model import Interaction
+from ..common.lines import Lines, without_comments
+from ..common.nucleus import Nucleus
+from ..interaction.model import Currents, Interaction
 
 _VALUE = r"\s*([^\s,;)]*)"
 _ZERO_BODY = re.compile(
@@ -20,7 +21,9 @@ _OPERATOR = re.compile(
 )
 _HW, _MASS = re.compile(r"e1max:.*\bhw:" + _VALUE), re.compile("A_for_kinetic_energy:" + _VALUE)  # imsrg++
 _NAMELIST = re.compile(r"^\s*namelist\s+(\w+)\s*=\s*(.*?)\s*$", re.IGNORECASE)
-_HINTS = {"eff_charge": "observables.charges", "beta_cm": "interaction.lawson"}
+_NUCLEUS = re.compile(r"only for the nucleus with Z = ([0-9]{1,3}) and N = ([0-9]{1,3})")  # by `convert`
+CURRENTS = {"eff_charge": "charges", "gl": "orbital_g", "gs": "spin_g"}  # KSHELL's names, and ours
+_HINTS = {"beta_cm": "interaction.lawson"}
 HAMILTONIANS = ("hamiltonian", "hamil", "nnint")
 
 
@@ -30,6 +33,8 @@ class Header:
     hw: float | None = None
     hw_rule: str | None = None
     made_for: int | None = None
+    only_for: Nucleus | None = None
+    currents: Currents = Currents()
     notes: list[str] = field(default_factory=list)
 
     def applied(self, it: Interaction) -> Interaction:
@@ -46,6 +51,8 @@ class Header:
             hw=hw,
             hw_rule=self.hw_rule or it.hw_rule,
             made_for=self.made_for,
+            only_for=self.only_for,
+            currents=self.currents,
             notes=(*it.notes, *notes, *self.notes),
         )
 
@@ -58,9 +65,14 @@ def comments(lines: Lines) -> Iterator[tuple[int, str]]:
             yield number, row[mark.end() :] if mark else row
 
 
-def _namelist(header: Header, name: str, value: str) -> None:
+def _namelist(lines: Lines, number: int, header: Header, name: str, value: str) -> None:
     """KSHELL's defaults for a run with this file."""
-    if name == "hw_type" and value in ("1", "2"):
+    if name in CURRENTS:
+        if len(fields := without_comments(value).split()) != 2:
+            lines.fail(f"{name} needs two numbers, for the proton and the neutron", number)
+        pair = tuple(lines.real(field, name, number, largest=100) for field in fields)
+        header.currents = replace(header.currents, **{CURRENTS[name]: pair})
+    elif name == "hw_type" and value in ("1", "2"):
         header.hw_rule = "41" if value == "1" else "45/25"
     else:
         hint = f"; {_HINTS[name]} sets that" if name in _HINTS else ""
@@ -88,7 +100,9 @@ def read_header(lines: Lines) -> Header:
         if match := _MASS.search(text):
             header.made_for = max(int(lines.real(match[1], "the mass number", number)), 0) or None
         if match := _NAMELIST.search(text):
-            _namelist(header, match[1].lower(), match[2])
+            _namelist(lines, number, header, match[1].lower(), match[2])
+        if match := _NUCLEUS.search(text):
+            header.only_for = Nucleus(int(match[1]), int(match[2]))
     return header
 
 
@@ -98,5 +112,10 @@ def header_lines(it: Interaction) -> Iterator[str]:
         yield f"! Zero body term: {float(it.zero_body)!r}"
     if it.made_for:
         yield f"! A_for_kinetic_energy: {it.made_for}"
+    if nucleus := it.only_for:
+        yield f"! {nucleus.name}: only for the nucleus with Z = {nucleus.protons} and N = {nucleus.neutrons}"
+    for name, ours in CURRENTS.items():
+        if pair := getattr(it.currents, ours):
+            yield f"!namelist {name} = {pair[0]!r}, {pair[1]!r}"
     if it.hw is None and it.hw_rule == "41":
         yield "!namelist hw_type = 1"

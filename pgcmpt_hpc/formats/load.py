@@ -11,7 +11,6 @@ from ..errors import InputError
 from ..interaction.gaussian import FORCES, Term, gaussian_force
 from ..interaction.kinetic import with_kinetic
 from ..interaction.model import Interaction
-from ..parallel.team import Team
 from .checks import check_size
 from .detect import advice, by_content, file_format, named_format
 from .hdf5 import read_hdf5
@@ -62,6 +61,10 @@ def _reconciled(it: Interaction, keys: InteractionKeys, cuts: Truncation) -> Int
     return replace(it, hw=it.hw or cuts.hw)
 
 
+def _cuts(path: Path, keys: InteractionKeys) -> Truncation:
+    return combine(path, Truncation(keys.hw, keys.file_emax, keys.e2max, keys.lmax))
+
+
 def _check_keys(path: Path, kind: str, keys: InteractionKeys) -> None:
     if kind not in ("me2j", "hdf5") and (keys.e2max is not None or keys.lmax is not None):
         raise InputError(f"{path}: interaction.e2max and interaction.lmax describe .me2j files only")
@@ -94,31 +97,31 @@ def _read_text_format(path: Path, kind: str, keys: InteractionKeys, cuts: Trunca
     return found
 
 
-def _refuse_three_body(path: Path) -> None:
-    if holds_three_body(path, InteractionKeys()):
+def checked_format(keys: InteractionKeys) -> str | None:
+    """Of the file, with which the keys and its name must agree. None for a built-in force."""
+    if (path := keys.file) is None:
+        return None
+    kind = file_format(path, keys.format)
+    _check_keys(path, kind, keys)
+    _cuts(path, keys)
+    if kind == "hdf5" and holds_three_body(path, InteractionKeys()):
         raise InputError(
             f"{path}: this is a three-body force; give it as interaction.three_body, beside a two-body file"
         )
+    return kind
 
 
-def load_interaction(team: Team, keys: InteractionKeys, strict: bool = True) -> Interaction | None:
-    """Collective. Rank 0 alone parses text, and alone gets the result.
+def read_interaction(keys: InteractionKeys, strict: bool = True, stored: Interaction | None = None) -> Interaction:
+    """By one process. `stored` is the content of an HDF5 file that has been read already.
 
     Unless `strict`, a file may leave open what kinetic energy it holds.
     """
-    path, found = keys.file, None
-    if path is None:
-        with team.together():
-            found = _builtin(keys) if team.rank == 0 else None
-        return found
-    kind = team.on_root(lambda: file_format(path, keys.format))
-    _check_keys(path, kind, keys)
-    cuts = combine(path, Truncation(keys.hw, keys.file_emax, keys.e2max, keys.lmax))
+    if not (keys.file and (kind := checked_format(keys))):
+        return _builtin(keys)
+    cuts = _cuts(keys.file, keys)
     if kind == "hdf5":
-        team.on_root(lambda: _refuse_three_body(path))
-        found = read_hdf5(team, path, keys.emax)
-    with team.together():
-        if team.rank == 0:
-            found = _reconciled(found or _read_text_format(path, kind, keys, cuts), keys, cuts)
-            found = with_kinetic(found, keys.kinetic) if strict or keys.kinetic else found
-    return found
+        found = stored or read_hdf5(keys.file, keys.emax)
+    else:
+        found = _read_text_format(keys.file, kind, keys, cuts)
+    found = _reconciled(found, keys, cuts)
+    return with_kinetic(found, keys.kinetic) if strict or keys.kinetic else found

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from ..errors import InputError
+from ..results.caption import HW_IN_NAME
 from .header import HAMILTONIANS
 
 
@@ -27,9 +28,11 @@ def from_name(path: Path) -> Truncation:
         match = re.search(r"(?<![a-z0-9])" + pattern, path.name.lower())
         return match[1] if match else None
 
-    hw = find(r"hw(?:ho)?_?([0-9]{1,4}(?:\.[0-9]+)?)")
+    hw = find(HW_IN_NAME)
     emax, e2max, lmax = (find(name + r"_?([0-9]{1,4})") for name in ("emax", "e2max", "lmax"))
-    return Truncation(float(hw) if hw else None, *(int(text) if text else None for text in (emax, e2max, lmax)))
+    return Truncation(
+        float(hw.replace("p", ".")) if hw else None, *(int(text) if text else None for text in (emax, e2max, lmax))
+    )
 
 
 def combine(path: Path, given: Truncation) -> Truncation:

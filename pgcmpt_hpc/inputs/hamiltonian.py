@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..config.schema import Config
-from ..formats.load import load_interaction
 from ..interaction.hamiltonian import hamiltonian_for
 from ..interaction.model import Hamiltonian
 from ..interaction.multipoles import Force
 from ..interaction.pandya import fill_particle_hole, particle_hole_size
 from ..parallel.team import Team
+from .interaction import load_interaction
 
 
 def shared(team: Team, own: Hamiltonian | None) -> Hamiltonian:

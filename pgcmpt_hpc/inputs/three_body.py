@@ -19,6 +19,7 @@ from ..interaction.threebody.elements import Selection, Traced
 from ..interaction.threebody.reduction import Contraction, Density, reduced, with_spectators
 from ..parallel.team import Team
 from .hamiltonian import shared
+from .identity import three_body_content
 
 T = TypeVar("T")
 CACHED_VALUES = 2**24  # the terms of a file up to this size stay in memory for the next sum
@@ -50,8 +51,12 @@ class ThreeBody:
     """A three-body file that fits a two-body Hamiltonian."""
 
     source: Source
-    e3max: int
+    content: tuple[str, int]  # its fingerprint, and the e3max in use
     key: str
+
+    @property
+    def e3max(self) -> int:
+        return self.content[1]
 
     @classmethod
     def open(cls, keys: InteractionKeys, h: Hamiltonian, keyed: bool = True) -> "ThreeBody":
@@ -64,8 +69,8 @@ class ThreeBody:
             )
         if source.hw is not None and abs(source.hw - h.hw) > 1e-5:
             raise InputError(f"{source.path}: it has hw = {source.hw:g}, and the two-body force has hw = {h.hw:g}")
-        e3max = source.cuts.e3max if keys.e3max is None else min(keys.e3max, source.cuts.e3max)
-        return cls(source, e3max, fingerprint(h.key, keyed and source.fingerprint(), e3max))
+        content = three_body_content(source, keys, keyed)
+        return cls(source, content, fingerprint(h.key, *content))
 
 
 class Sum(Protocol):

@@ -23,7 +23,7 @@ def channel_summary(index: PairIndex, two_body: Array) -> dict[str, ChannelRecor
     return summary
 
 
-def describe(h: Hamiltonian) -> HamiltonianRecord:
+def describe(h: Hamiltonian, force: str) -> HamiltonianRecord:
     return HamiltonianRecord(
         zero_body=round(h.zero_body - h.of_holes, 10),
         hw=h.hw,
@@ -36,4 +36,5 @@ def describe(h: Hamiltonian) -> HamiltonianRecord:
         three_body=h.three_body,
         notes=h.notes,
         fingerprint=h.key,
+        force=force,
     )

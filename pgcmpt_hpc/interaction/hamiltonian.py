@@ -9,7 +9,7 @@ from ..errors import InputError
 from .centre_of_mass import can_move, core_quanta, quanta_operator
 from .holes import as_particles
 from .kinetic import kinetic_note, kinetic_treatment, kinetic_warnings, recoil
-from .model import Hamiltonian, Interaction
+from .model import Hamiltonian, Interaction, Outline
 
 
 def _oscillator_energy(it: Interaction, mass: int, lawson: float) -> tuple[float, tuple[str, ...]]:
@@ -24,6 +24,19 @@ def _oscillator_energy(it: Interaction, mass: int, lawson: float) -> tuple[float
         hw, rule = 45 * mass ** (-1 / 3) - 25 * mass ** (-2 / 3), "45 A^(-1/3) - 25 A^(-2/3)"
     use = "lengths, moments and the Lawson term" if lawson else "lengths and moments only"
     return hw, (f"hw = {hw:.6f} MeV is assumed, from {rule}; it sets {use}",)
+
+
+def _nucleus_warnings(it: Interaction, nucleus: Nucleus) -> tuple[str, ...]:
+    """Without a core the kinetic energy holds A, so another A is wrong. A valence force may serve its neighbours."""
+    cure = f"convert the force for {nucleus.name}, or give its own files"
+    if it.only_for and it.only_for != nucleus:
+        raise InputError(f"{it.source}: this is the Hamiltonian of {it.only_for.name} alone; {cure}")
+    if it.made_for in (None, nucleus.mass):
+        return ()
+    doubt = f"the header says that the interaction was derived for A = {it.made_for}, not for A = {nucleus.mass}"
+    if it.no_core and it.one_body_recoil is None and kinetic_treatment(it) == "included":
+        raise InputError(f"{it.source}: {doubt}, and it holds the kinetic energy of that A; {cure}")
+    return (doubt,)
 
 
 def _active_numbers(it: Interaction, nucleus: Nucleus) -> tuple[int, int]:
@@ -63,7 +76,6 @@ def _with_centre_of_mass(h: Hamiltonian, source: str, lawson: float) -> Hamilton
         zero_body=h.zero_body + factor * zero,
         one_body=(h.one_body[0] + factor * one[0], h.one_body[1] + factor * one[1]),
         two_body=h.two_body + factor * two,
-        key=fingerprint(h.key, lawson),
         notes=(
             *h.notes,
             f"the Lawson term {lawson:g} (H_cm - 3/2 hw) was added; each energy has {lawson:g} e_cm of it",
@@ -72,11 +84,20 @@ def _with_centre_of_mass(h: Hamiltonian, source: str, lawson: float) -> Hamilton
     )
 
 
+def hamiltonian_key(force: Outline, nucleus: Nucleus, lawson: float) -> str:
+    """A fingerprint of all that `hamiltonian_for` depends on."""
+    it, quanta = force.interaction, core_quanta(force.interaction.inert, force.interaction.spaces)
+    key = fingerprint(force.key, nucleus, kinetic_treatment(it, nucleus.mass))
+    moves = quanta is not None and (it.no_core or can_move(it.spaces, quanta))
+    return fingerprint(key, lawson) if lawson and moves else key
+
+
 def hamiltonian_for(it: Interaction, nucleus: Nucleus, lawson: float = 0.0) -> Hamiltonian:
     """The interaction at mass number A, with the kinetic energy it lacks, holes as particles, and the Lawson term.
 
     "add" adds T - T_cm = (1 - 1/A) sum_i p_i^2 / 2m - sum_(i<j) p_i.p_j / (m A); "subtract-cm" has -1/A for 1 - 1/A.
     """
+    warnings = (*it.warnings, *_nucleus_warnings(it, nucleus))
     mass, numbers = nucleus.mass, _active_numbers(it, nucleus)
     hw, notes = _oscillator_energy(it, mass, lawson)
     ratio = mass / it.mass_reference
@@ -94,9 +115,7 @@ def hamiltonian_for(it: Interaction, nucleus: Nucleus, lawson: float = 0.0) -> H
     of_holes = 0.0
     if any(it.holes):
         of_holes, one, two = as_particles(it.index, it.holes, one, two)
-    warnings = (*it.warnings, *kinetic_warnings(it, mass))
-    if it.made_for not in (None, mass):
-        warnings += (f"the header says that the interaction was derived for A = {it.made_for}, not for A = {mass}",)
+    outline = Outline.of(it)
     found = Hamiltonian(
         nucleus=nucleus,
         numbers=numbers,
@@ -108,10 +127,10 @@ def hamiltonian_for(it: Interaction, nucleus: Nucleus, lawson: float = 0.0) -> H
         of_holes=of_holes,
         one_body=(one[0], one[1]),
         two_body=two,
-        key=fingerprint(it.key, nucleus, treatment),
+        key=hamiltonian_key(outline, nucleus, lawson),
+        made_from=outline,
         notes=(*it.notes, *notes, *it.scaling_notes, *it.hole_notes, kinetic_note(it, mass)),
-        warnings=warnings,
-        shells=it.shells,
+        warnings=(*warnings, *kinetic_warnings(it, mass)),
     )
     return _with_centre_of_mass(found, it.source, lawson)
 
@@ -130,5 +149,7 @@ def as_interaction(h: Hamiltonian, source: str, notes: tuple[str, ...], warnings
         notes=notes,
         made_for=h.nucleus.mass,
         warnings=warnings,
-        shells=h.shells,
+        shells=h.made_from.interaction.shells,
+        only_for=h.nucleus,
+        currents=h.made_from.interaction.currents,
     )

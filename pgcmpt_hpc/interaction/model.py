@@ -1,6 +1,8 @@
 """An interaction as a file gives it, and the Hamiltonian of one nucleus."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ..basis import operators
 from ..basis.orbits import Orbit, Spaces
@@ -9,6 +11,15 @@ from ..common.nucleus import SPECIES, Nucleus
 from ..results.hamiltonian import ThreeBodyRecord
 from .centre_of_mass import CoreQuanta
 from .twobody import PairIndex, pair_index
+
+
+@dataclass(frozen=True)
+class Currents:
+    """What a file states for moments and transitions, each for the proton and the neutron."""
+
+    charges: tuple[float, ...] | None = None
+    orbital_g: tuple[float, ...] | None = None
+    spin_g: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +48,15 @@ class Interaction:
     made_for: int | None = None  # the mass number in the kinetic energy, where a header gives it
     warnings: tuple[str, ...] = ()
     shells: tuple[int, ...] = ()  # as a TAURUS file names and orders them
+    only_for: Nucleus | None = None  # the nucleus whose Hamiltonian `convert` wrote
+    currents: Currents = Currents()
 
     @property
     def key(self) -> str:
-        skipped = ("source", "notes", "kinetic", "made_for", "warnings", "shells") + ("two_body",) * bool(self.recipe)
+        """A fingerprint of what makes its elements."""
+        skipped = {"source", "notes", "kinetic", "made_for", "warnings", "shells", "only_for", "currents"}
+        if self.recipe:
+            skipped.add("two_body")
         return fingerprint({name: value for name, value in vars(self).items() if name not in skipped})
 
     @property
@@ -83,6 +99,19 @@ class Interaction:
 
 
 @dataclass(frozen=True, eq=False)
+class Outline:
+    """An interaction without its two-body elements, and the fingerprint that it has with them."""
+
+    interaction: Interaction
+    key: str
+
+    @classmethod
+    def of(cls, it: Interaction) -> "Outline":
+        recoil = None if it.two_body_recoil is None else np.zeros(0)
+        return cls(replace(it, two_body=np.zeros(0), two_body_recoil=recoil), it.key)
+
+
+@dataclass(frozen=True, eq=False)
 class Hamiltonian:
     """H = zero_body + sum t[a, b] c+_a c_b + sum v[a b c d] c+_a c+_b c_d c_c / 4 in MeV: Eq. (26) and a constant.
 
@@ -100,11 +129,11 @@ class Hamiltonian:
     one_body: tuple[Array, Array]  # on orbits
     two_body: Array
     key: str  # a fingerprint of all that it was made from
+    made_from: Outline
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     core_quanta: CoreQuanta | None = None  # None where centre-of-mass motion is impossible or unknown
     three_body: ThreeBodyRecord | None = None  # what was reduced into it
-    shells: tuple[int, ...] = ()  # of its interaction
 
     @property
     def index(self) -> PairIndex:

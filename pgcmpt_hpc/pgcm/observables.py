@@ -11,6 +11,7 @@ from ..common.arrays import Array
 from ..common.nucleus import SPECIES, Label, halved
 from ..interaction.model import Hamiltonian
 from ..meanfield.symmetry import Symmetry, common_period
+from ..results.hamiltonian import CurrentsRecord
 from ..results.states import Expectations, TransitionRecord
 from .conventions import charge_radius, weisskopf_unit
 from .kernels import TENSORS
@@ -34,12 +35,11 @@ class PgcmState:
 
 @dataclass(frozen=True, eq=False)
 class Observables:
-    """Matrix elements between PGCM states. `charges` are those of a proton and of a neutron, in units of e."""
+    """Matrix elements between PGCM states."""
 
     hamiltonian: Hamiltonian
     projected: ProjectedVacua
-    charges: tuple[float, float]
-    g_factors: tuple[float, ...]
+    currents: CurrentsRecord
     good_spin: bool
     good_parity: bool
 
@@ -87,13 +87,12 @@ class Observables:
 
         E1 has the recoil charges N / A and -Z / A. M1 is sqrt(3 / 4 pi) (g_l l + g_s s), in nuclear magnetons.
         """
-        h, factors = self.hamiltonian, np.sqrt(3 / (4 * np.pi)) * np.reshape(self.g_factors, (2, 2))
+        h, factors = self.hamiltonian, np.sqrt(3 / (4 * np.pi)) * np.reshape(self.currents.g_factors, (2, 2))
         terms = {"orbital": factors[0], "spin": factors[1]}
         if multipole != "M1":
             recoil = np.array([h.nucleus.neutrons, -h.nucleus.protons]) / h.nucleus.mass
-            terms = {
-                multipole: h.length ** TENSORS[multipole] * (recoil if multipole == "E1" else np.array(self.charges))
-            }
+            charges = recoil if multipole == "E1" else np.array(self.currents.charges)
+            terms = {multipole: h.length ** TENSORS[multipole] * charges}
         sectors = final.label.sector, initial.label.sector
         return float(
             sum(
@@ -151,7 +150,7 @@ class Observables:
             line = partial(TransitionRecord, initial=str(initial.label), final=str(final.label))
             ji, jf = initial.label.spin, final.label.spin
             if initial.label.sector == final.label.sector:
-                strength = float(np.array(self.charges) @ self.r_squared(final, initial)) ** 2
+                strength = float(np.array(self.currents.charges) @ self.r_squared(final, initial)) ** 2
                 rho2 = strength / self.hamiltonian.nucleus.radius**4
                 found.append(line(multipole="E0", b=strength, unit="e^2 fm^4", rho2=rho2))
             for name, (rank, parity) in _MULTIPOLES.items():

@@ -8,10 +8,11 @@ from .summary import Summary
 
 _BUILTIN = {"brink-boeker": "Brink-Boeker B1", "volkov": "Volkov 2", "custom": "custom Gaussian force"}
 _ENDING = re.compile(r"(\.(gz|me2j|me3j|snt|kshell|sho|int|h5|hdf5|bin|stream))+$", re.IGNORECASE)
+HW_IN_NAME = r"(?:hw(?:ho)?|h(?:bar)?[_-]?omega|hbar_?w)[_=-]?([0-9]{1,4}(?:[.p][0-9]+)?)"  # such as hw16 or hw12p5
 # Parts of a file's name that give its kind or its basis
 _NO_FORCE = re.compile(
-    r"(?<![a-z0-9])(t[wh]bme(-ho)?|nn-only|no2b|is|(hw(ho)?|e[23]?max|lmax)_?[0-9.]+(from[0-9]+)?|ms[0-9]+(_[0-9]+)+)"
-    r"(?![a-z0-9])",
+    rf"(?<![a-z0-9])(t[wh]bme(-ho)?|nn-only|no2b|is|{HW_IN_NAME}(from[0-9]+)?|(e[23]?max|lmax|e3_|e_)_?[0-9.]+"
+    r"|ms[0-9]+(_[0-9]+)+)(?![a-z0-9])",
     re.IGNORECASE,
 )
 

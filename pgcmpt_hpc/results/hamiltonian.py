@@ -45,3 +45,12 @@ class HamiltonianRecord:
     three_body: ThreeBodyRecord | None = result("The three-body force that was reduced, if any", default=None)
     notes: tuple[str, ...] = result("What was added, assumed or left unused")
     fingerprint: str = result("Of all that the Hamiltonian was made from")
+    force: str | None = result("The same without the nucleus: it is equal for one force in one space", default=None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurrentsRecord:
+    charges: tuple[float, ...] = result("Of the proton and the neutron", "e")
+    charges_from: str = result("`input`, `file` or `default`")
+    g_factors: tuple[float, ...] = result("Orbital of the proton and the neutron, then spin of both")
+    g_factors_from: str = result("Likewise")

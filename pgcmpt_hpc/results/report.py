@@ -132,6 +132,15 @@ def three_body_lines(found: ThreeBodyRecord | None) -> list[str]:
     ]
 
 
+def _origins(summary: Summary) -> list[str]:
+    if not (found := summary.currents):
+        return []
+    words = {"input": "from the input", "file": "from the interaction's file"}
+    default = "the bare ones" if summary.hamiltonian.no_core else "the default with a core, since the file states none"
+    charges, g_factors = words.get(found.charges_from, default), words.get(found.g_factors_from, "of free nucleons")
+    return [f"the charges are {charges}; the g factors are {g_factors}"]
+
+
 def currents(summary: Summary, recoil: bool = False) -> list[str]:
     """The charges and g factors behind the moments and strengths."""
     keys, nucleus = summary.input["observables"], summary.nucleus
@@ -169,7 +178,7 @@ def _observables(summary: Summary) -> list[str]:
     lines = table("Observables of the PGCM states (no PT(2) correction)", _OBSERVABLES, summary.states)
     if any(state.observables.q_spectroscopic is not None for state in summary.states):
         recoil = any(line.multipole == "E1" for line in summary.transitions)
-        lines += [f"  {line}" for line in currents(summary, recoil)]
+        lines += [f"  {line}" for line in currents(summary, recoil) + _origins(summary)]
     return lines + table("Transitions between the PGCM states (no PT(2) correction)", _TRANSITIONS, summary.transitions)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .fields import keys, records_under, result
-from .hamiltonian import HamiltonianRecord, NucleusRecord
+from .hamiltonian import CurrentsRecord, HamiltonianRecord, NucleusRecord
 from .states import SectorRecord, StateRecord, TransitionRecord
 from .vacua import VacuumRecord
 
@@ -41,6 +41,8 @@ class Summary:
     states: tuple[StateRecord, ...] = result("In the order of `states.list`")
     transitions: tuple[TransitionRecord, ...] = result("Between those states")
     observables_level: str = result("`PGCM`: no moment, radius or strength has a PT(2) correction")
+    currents: CurrentsRecord | None = result("What the moments and strengths were computed with", default=None)
+    wave_functions: tuple[str, ...] | None = result("The files in the folder that hold these vacua", default=None)
     units: dict[str, str] = result("The unit of every key that has one")
     timings: Timings = result("Time and memory")
     from_checkpoints: bool = result("Whether the run reused earlier work")

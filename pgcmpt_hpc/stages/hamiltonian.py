@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..common.arrays import fingerprint
 from ..costs.model import builtin_spaces, least_model
 from ..inputs.hamiltonian import shared_force, shared_hamiltonian
+from ..inputs.identity import Content
 from ..inputs.three_body import ThreeBody
 from ..interaction.model import Hamiltonian
 from ..interaction.multipoles import Force
@@ -16,7 +16,10 @@ from .job import Job
 class Forces:
     two_body: Hamiltonian
     three_body: ThreeBody | None
-    key: str  # of their content, and of the way in which they will be joined
+
+    @property
+    def content(self) -> Content:
+        return Content(self.two_body.made_from, self.three_body.content if self.three_body else None)
 
 
 def read_forces(job: Job) -> Forces:
@@ -29,10 +32,7 @@ def read_forces(job: Job) -> Forces:
         for note in h.notes:
             job.progress.note(note)
         job.warn(*map(Doubt, h.warnings))
-        if not keys.three_body:
-            return Forces(h, None, h.key)
-        force = job.team.on_root(lambda: ThreeBody.open(keys, h))
-        return Forces(h, force, fingerprint(force.key, keys.density or "spherical-hf"))
+        return Forces(h, job.team.on_root(lambda: ThreeBody.open(keys, h)) if keys.three_body else None)
 
 
 def build_force(job: Job, hamiltonian: Hamiltonian) -> Force:

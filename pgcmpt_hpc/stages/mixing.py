@@ -8,9 +8,10 @@ from typing import NoReturn
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.nucleus import G_FACTORS, GROUND_STATE, LOWEST, Label, Sector, spin_of
+from ..common.nucleus import GROUND_STATE, LOWEST, Label, Sector, spin_of
 from ..config.schema import Config
 from ..config.validate import refuse
+from ..inputs.identity import currents_of
 from ..inputs.vacua import highest_spin
 from ..meanfield.energy import MeanField
 from ..meanfield.symmetry import GENERAL
@@ -132,10 +133,9 @@ def _solve(config: Config, projection: Projection) -> Spectrum:
     sectors = list(dict.fromkeys(label.sector for label in sorted(labels)))
     signs = vacuum_signs([solved(sector).by_vacuum for sector in [GROUND_STATE.sector] * bool(zero) + sectors])
     shown = {sector: Shown(solved(sector), repeats, signs, vacua.order[repeats.distinct]) for sector in sectors}
-    (proton, neutron), g_factors = config.observables.charges, config.observables.g_factors or G_FACTORS
-    observables = Observables(
-        vacua.force.hamiltonian, kernels, (proton, neutron), g_factors, symmetries.spin, symmetries.parity
-    )
+    h = vacua.force.hamiltonian
+    currents = currents_of(config.observables, h.made_from)
+    observables = Observables(h, kernels, currents, symmetries.spin, symmetries.parity)
     wanted, references = [states[label] for label in listed], []
     base = states[zero].energy if zero else min(state.energy for state in wanted)
     for state in wanted:

@@ -7,28 +7,21 @@ from typing import Any
 import numpy as np
 
 from ..basis.orbits import Orbit
-from ..common.arrays import Array, fingerprint
+from ..common.arrays import Array
 from ..config.schema import Config
-from ..config.validate import refuse, resolved
+from ..config.validate import files_of, refuse
 from ..formats.wavefunction import file_shells, wave_function_bytes
-from ..inputs.vacua import vacua_content
 from ..interaction.model import Hamiltonian
 from ..meanfield.vacuum import to_arrays, vacuum_key
 from ..results.fields import to_json
 from ..results.report import report
 from ..results.summary import Summary
-from ..storage.files import write_atomically, write_json
-from ..storage.hdf5 import json_bytes, write_file
-from ..storage.results import FORMAT, KIND, remove_outdated
+from ..storage.files import json_bytes, write_atomically, write_json
+from ..storage.hdf5 import write_file
+from ..storage.replacing import remove_outdated, remove_replaced, vacuum_names
+from ..storage.results import FORMAT, KIND
 from .job import Job
 from .vacua import Vacua
-
-
-def input_key(config: Config, interaction_key: str) -> str:
-    """What makes two inputs the same: content, not paths, and not how the run is carried out."""
-    tables = resolved(config)
-    del tables["run"], tables["interaction"], tables["pt2"]["max_iterations"]
-    return fingerprint(tables | {"vacua": vacua_content(config)}, interaction_key)
 
 
 def taurus_shells(config: Config, h: Hamiltonian) -> dict[Orbit, int] | None:
@@ -38,7 +31,7 @@ def taurus_shells(config: Config, h: Hamiltonian) -> dict[Orbit, int] | None:
     if h.spaces[0] != h.spaces[1]:
         refuse(config.origin, "run.wave_functions", "TAURUS files need one space for protons and neutrons")
     fail = partial(refuse, config.origin, "run.taurus_shells")
-    shells = file_shells(fail, h.spaces[0], config.run.taurus_shells or h.shells)
+    shells = file_shells(fail, h.spaces[0], config.run.taurus_shells or h.made_from.interaction.shells)
     if extra := [str(name) for name in config.run.taurus_shells or () if name not in shells.values()]:
         fail(f"the space has no shell {' '.join(extra[:6])}")
     return shells
@@ -70,11 +63,12 @@ def write_results(job: Job, folder: Path, summary: Summary, vacua: Vacua, arrays
 
     def text_files() -> None:
         style, shells = job.config.run.wave_functions, taurus_shells(job.config, vacua.force.hamiltonian)
-        for number, vacuum in enumerate(vacua.whole, 1) if style else ():
-            content = wave_function_bytes(vacuum, int(vacuum_key(vacuum)[:14], 16), style == "binary", shells)
-            write_atomically(folder / f"vacuum{number}.{'bin' if style == 'binary' else 'txt'}", content)
-        remove_outdated(folder, summary)
+        remove_outdated(folder, summary, files_of(job.config))
+        for name, vacuum in zip(vacuum_names(style, len(vacua.whole)), vacua.whole, strict=False):
+            label = int(vacuum_key(vacuum)[:14], 16)
+            write_atomically(folder / name, wave_function_bytes(vacuum, label, style == "binary", shells))
         write_atomically(folder / "report.txt", report(summary))
         write_json(folder / "results.json", plain)
+        remove_replaced(folder)
 
     job.team.on_root(text_files)

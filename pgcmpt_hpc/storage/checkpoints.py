@@ -11,8 +11,8 @@ from ..common.arrays import Array, fingerprint
 from ..errors import InputError
 from ..parallel.team import Team
 from ..parallel.vectors import Distribution
-from .files import make_folder
-from .hdf5 import Slab, collective_file, json_bytes, read_slab, write_file
+from .files import json_bytes, make_folder
+from .hdf5 import Slab, collective_file, read_slab, write_file
 from .reading import open_stored, read_json
 
 KIND, FORMAT = "pgcmpt checkpoint", 1

@@ -21,7 +21,7 @@ def figure_paths(folder: Path, name: str) -> list[Path]:
     return [folder / "plots" / f"{name}.{kind}" for kind in ("png", "pdf")]
 
 
-def _remove(paths: list[Path]) -> None:
+def remove(paths: list[Path]) -> None:
     for path in paths:
         with writing(path), suppress(NotADirectoryError):
             path.unlink(missing_ok=True)
@@ -29,13 +29,17 @@ def _remove(paths: list[Path]) -> None:
 
 def remove_figures(folder: Path, names: Collection[str] = FIGURES) -> None:
     """Other files in plots/ are the user's."""
-    _remove([path for name in names for path in figure_paths(folder, name)])
+    remove([path for name in names for path in figure_paths(folder, name)])
+
+
+def table_paths(folder: Path) -> list[Path]:
+    """Their names are common, so they count only if table.h5 shows that `collect` was here."""
+    with suppress(InputError), open_any(folder / "table.h5") as file:
+        own = ["table.csv", "table.h5", *file.attrs.get("beside", b"").decode().split()]
+        if kind_of(file) == TABLE_KIND:
+            return [folder / name for name in TABLES if name in own]
+    return []
 
 
 def remove_tables(folder: Path, keep: Collection[str] = ()) -> None:
-    """Their names are common, so they go only if table.h5 shows that `collect` was here."""
-    with suppress(InputError):
-        with open_any(folder / "table.h5") as file:
-            own = ["table.csv", "table.h5", *file.attrs.get("beside", b"").decode().split()]
-            ours = kind_of(file) == TABLE_KIND
-        _remove([folder / name for name in TABLES if ours and name in own and name not in keep])
+    remove([path for path in table_paths(folder) if path.name not in keep])

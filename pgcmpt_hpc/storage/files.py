@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
+from ..common.arrays import Array
 from ..errors import InputError, PgcmptError
 from .reading import check_version
 
@@ -45,6 +48,11 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
 
 def write_json(path: Path, value: Any) -> None:
     write_atomically(path, json.dumps(value, indent=1, allow_nan=False) + "\n")
+
+
+def json_bytes(value: Any) -> Array:
+    """Parallel HDF5 cannot write strings of variable length, so text is stored as UTF-8 bytes."""
+    return np.frombuffer(json.dumps(value, allow_nan=False).encode(), dtype=np.uint8)
 
 
 def load_json(path: Path, version: int) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Collective, atomic and verified HDF5 files."""
 
 import errno
-import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
@@ -48,11 +47,6 @@ class Slab:
                 keepdims=True
             )
         return total
-
-
-def json_bytes(value: Any) -> Array:
-    """Parallel HDF5 cannot write strings of variable length, so text is stored as UTF-8 bytes."""
-    return np.frombuffer(json.dumps(value, allow_nan=False).encode(), dtype=np.uint8)
 
 
 def _transfer(team: Team, dataset: Any, slab: Slab, write: bool) -> None:

@@ -14,8 +14,7 @@ from ...common import limits
 from ...common.arrays import Array, fingerprint
 from ...errors import InputError
 from ...interaction.threebody.elements import ORBITS, Cuts, Selection, Traced
-from ...storage.files import drafted, writing
-from ...storage.hdf5 import h5py, json_bytes
+from ...storage.files import drafted, json_bytes, writing
 from ...storage.reading import open_stored, read_json
 from .source import Reader, Source
 
@@ -40,6 +39,8 @@ def _write_chunk(file: Any, number: int, terms: Traced) -> dict[str, int]:
 @contextmanager
 def three_body_writer(path: Path, source: Source, cuts: Cuts) -> Iterator[Callable[[Traced], None]]:
     """For one process, which hands over the terms a part at a time."""
+    import h5py
+
     chunks: list[dict[str, int]] = []
     waiting: list[Traced] = []
 
@@ -89,6 +90,8 @@ class Stored(Source):
     @contextmanager
     def open(self) -> Iterator[Reader]:
         """Each rank reads its own chunks."""
+        import h5py
+
         with self.path.open("rb") as handle, h5py.File(handle, "r") as file:
             yield lambda number, selection: self._chunk(file, number, selection)
 

@@ -6,6 +6,7 @@ from itertools import product
 from pathlib import Path
 
 from ...common import limits
+from ...common.lines import Lines, is_integer
 from ...common.streams import Binary, is_text, unpacked_size
 from ...common.textfile import head_of, is_gzip
 from ...config.schema import InteractionKeys
@@ -30,6 +31,16 @@ def holds_three_body(path: Path, keys: InteractionKeys) -> bool:
             return kind_of(file) == KIND
     named = is_three_body(path) and not (keys.format or named_format(path))
     return bool(named or keys.three_body_cuts or keys.three_body_format)
+
+
+def _refuse_labels(path: Path) -> None:
+    lines = Lines(path, [Lines(path).head], title=True)
+    for *labels, value in lines:
+        if len(labels) >= 9 and all(map(is_integer, labels)) and min(map(int, labels[:3])) > 0 and "." in value:
+            lines.fail(
+                "this is a listing with labels before each value, like NuHamil's .readable.txt, which is not read; "
+                "have the force written as .me3j.gz or .stream.bin"
+            )
 
 
 def _ask_for_cuts(path: Path, text: bool) -> InputError:
@@ -95,6 +106,8 @@ def _open_me3j(path: Path, keys: InteractionKeys) -> Me3j:
             raise InputError(f"{path}: by its name this is a two-body file; give it as interaction.file")
         if content := other_content(path):
             raise InputError(f"{path}: by its name this holds {content}; interaction.three_body_format overrules that")
+    if text:
+        _refuse_labels(path)
     if cuts is None:
         raise _ask_for_cuts(path, text)
     no2b = keys.three_body_format == "no2b" if keys.three_body_format else says_no2b(path) or None

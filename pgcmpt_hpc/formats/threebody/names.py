@@ -14,12 +14,14 @@ def _number(pattern: str, name: str) -> int | None:
 
 
 def _named_cuts(name: str) -> tuple[int | None, ...]:
-    """NuHamil has ms8_16_8; Darmstadt has eMax8 and EMax8, of which the second is e3max."""
+    """NuHamil has ms8_16_8; Darmstadt has eMax8 and EMax8, of which the second is e3max; imsrg++, E3_14_e_14."""
     lower, lmax = name.lower(), _number("lmax", name.lower())
     three = r"([0-9]{1,2})_([0-9]{1,2})_([0-9]{1,2})"
     if match := re.search(rf"(?<![a-z0-9])ms{three}(?![0-9])", lower) or re.search(rf"_{three}\.[a-z]", lower):
         return *map(int, match.groups()), lmax
     e1max, e3max = _number("(?:e1?[mM]ax|E1[mM]ax)", name), _number("(?:[eE]3[mM]ax|E[mM]ax)", name)
+    if e3max is None and (e3max := _number("E3(?=_)", name)) is not None and e1max is None:
+        e1max = _number("e", name)
     return e1max, _number("e2max", lower), e3max, lmax
 
 

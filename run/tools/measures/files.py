@@ -12,9 +12,8 @@ from pgcmpt_hpc.basis.orbits import Space
 from pgcmpt_hpc.config.schema import InteractionKeys
 from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.formats import me2j
-from pgcmpt_hpc.formats.hdf5 import write_hdf5
-from pgcmpt_hpc.formats.load import load_interaction
 from pgcmpt_hpc.formats.threebody.layout import Layout
+from pgcmpt_hpc.inputs.interaction import load_interaction, write_hdf5
 from pgcmpt_hpc.interaction.threebody.elements import ISOSPINS, Cuts
 
 
