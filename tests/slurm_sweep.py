@@ -8,6 +8,7 @@ import os
 import socket
 import subprocess
 import tempfile
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -35,7 +36,10 @@ SlurmdSpoolDir={folder}/spool
 SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd.pid
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
-PartitionName=trial Nodes=ALL Default=YES State=UP
+PreemptType=preempt/partition_prio
+PreemptMode=REQUEUE
+PartitionName=trial Nodes=ALL Default=YES State=UP GraceTime=120 PriorityTier=1
+PartitionName=urgent Nodes=ALL State=UP PriorityTier=2
 """
 INPUT = (
     SMALL.replace("emax = 1", 'emax = 2\nthree_body = "{three_body}"')
@@ -89,6 +93,7 @@ def drained():
     """A requeued job would wait two minutes, so it is released."""
     for line in slurm("squeue", "-h", "-r", "-o", "%i %r").splitlines():
         if line.endswith("BeginTime"):
+            time.sleep(3)  # the node refuses a job that comes back in the second of its end
             slurm("scontrol", "update", f"JobId={line.split()[0]}", "StartTime=now")
     return not slurm("squeue", "-h")
 
@@ -134,6 +139,24 @@ def time_limit(folder):
     print("a step that outlasted the notice was cut off, and the job went on from its checkpoint")
 
 
+def preemption(folder):
+    """The ranks of srun get SIGTERM when the grace time begins, and end long before it does."""
+    (folder := folder / "preempted").mkdir()
+    gate, log, out = Gate(folder), folder / "job.log", folder / "out"
+    path = small_input(folder, SMALL + 'operator = "matrix-free"\n')
+    settings = f"PYTHONPATH={gate.env['PYTHONPATH']}", "PGCMPT_LAUNCHER=srun --mpi=pmix"
+    job = slurm("env", *settings, ROOT / "slurm" / "job.sh", path, out, f"--output={log}").split()[-1]
+    wait_for((gate.folder / "reached").exists, "the solve")
+    slurm("sbatch", "--partition=urgent", "--ntasks=2", f"--output={folder}/urgent.log", "--wrap=true")
+    wait_for(lambda: "PreemptTime=None" not in slurm("scontrol", "show", "job", job), "the preemption")
+    time.sleep(3)
+    gate.open()
+    wait_for(drained, "the queue")
+    assert "queued again" in log.read_text() and summary(out)["from_checkpoints"]
+    assert not (out / ".attempts.json").exists()
+    print("a preempted job queued itself again, and that did not count as a timeout")
+
+
 def other_scripts(folder):
     path = small_input(folder)
     ENVIRONMENT["PGCMPT_LAUNCHER"] = "srun --mpi=pmix"
@@ -150,6 +173,7 @@ if __name__ == "__main__":
         try:
             sweep(Path(scratch))
             time_limit(Path(scratch))
+            preemption(Path(scratch))
             other_scripts(Path(scratch))
         except BaseException:
             for log in [*Path(scratch).rglob("*.log"), *Path(scratch).rglob("log.txt")]:

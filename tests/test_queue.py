@@ -41,7 +41,8 @@ class Slurm:
 
     def calls(self, name):
         path = self.folder / f"{name}.calls"
-        return path.read_text().splitlines() if path.exists() else []
+        lines = path.read_text().splitlines() if path.exists() else []
+        return [line for line in lines if not line.startswith("show job")]
 
 
 @pytest.fixture
@@ -90,6 +91,34 @@ def test_a_launcher_gets_time_to_end_its_ranks_and_its_status_means_nothing(tmp_
     env = slurm.path | TASK | {"PGCMPT_LAUNCHER": "launch"}
     one_message(pgcmpt("job", "in.toml", "-o", tmp_path / "out", "--notice", 0.1, env=env), 4, "outlasted")
     assert slurm.calls("scontrol") == ["requeue 7_0"] and (slurm.folder / "launch.ended").exists()
+
+
+def stopped_job(folder, slurm, restarts, ranks, *flags):
+    """Its ranks are a script, which stores a checkpoint."""
+    slurm.define("launch", f"mkdir -p '{folder}/checkpoints'; touch '{folder}/checkpoints/{restarts}.h5'\n{ranks}")
+    env = slurm.path | TASK | {"PGCMPT_LAUNCHER": "launch", "SLURM_RESTART_COUNT": str(restarts)}
+    return pgcmpt("job", "in.toml", "-o", folder, *flags, env=env)
+
+
+def test_only_timeouts_use_up_the_requeues(tmp_path, slurm):
+    """Failed nodes have raised SLURM's count in between. A new job starts afresh."""
+    for restarts, requeued in ((0, 1), (30, 2), (31, 2), (0, 3)):
+        assert stopped_job(tmp_path, slurm, restarts, "exit 4", "--requeues", 2).returncode == 4
+        assert len(slurm.calls("scontrol")) == requeued
+
+
+@pytest.mark.parametrize("ranks", ["exit 4", "exit 143", "trap 'exit 4' USR1; kill $PPID; while :; do sleep 0.1; done"])
+def test_a_preempted_job_queues_itself_again(tmp_path, slurm, ranks):
+    slurm.define("scontrol", "echo JobState=RUNNING Reason=None; echo PreemptTime=1700000000")
+    assert stopped_job(tmp_path, slurm, 0, ranks, "--requeues", 0).returncode == 4
+    assert slurm.calls("scontrol") == ["requeue 7_0"] and "preempted" in (tmp_path / "status.json").read_text()
+
+
+def test_an_early_signal_leaves_the_step_its_time(tmp_path, slurm):
+    slurm.define("scontrol", "echo JobState=RUNNING EndTime=$(($(date +%s) + 600)) PreemptTime=None")
+    ranks = "trap 'sleep 1; exit 4' USR1; kill -USR1 $PPID; while :; do sleep 0.1; done"
+    done = stopped_job(tmp_path, slurm, 0, ranks, "--notice", 0.1)
+    assert done.returncode == 4 and "outlasted" not in done.stderr and slurm.calls("scontrol") == ["requeue 7_0"]
 
 
 def test_a_cancelled_job_is_not_queued_again(tmp_path, slurm, script):

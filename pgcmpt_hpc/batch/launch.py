@@ -28,9 +28,14 @@ def _program() -> str:
     return shlex.join(["env", f"PGCMPT_PYTHON={sys.executable}", str(script)] if script.is_file() else PGCMPT)
 
 
+def notice_for(minutes: float) -> int:
+    """The seconds before the time limit at which a job asks for its signal."""
+    return max(min(round(minutes * 6), 600), 20)
+
+
 def job_script(folder: Path, names: list[str], request: Request, site: Path | None, overwrite: bool) -> str:
     """Array index i runs tasks/names[i]. Shortly before the time limit it checkpoints and requeues itself."""
-    notice = max(min(request.minutes * 6, 600), 20)
+    notice = notice_for(request.minutes)
     flags = f"{' --overwrite' * overwrite} --notice {notice} --requeues {request.requeues}"
     return f"""#!/bin/bash
 # Written by pgcmpt (format 1). Submit it from this folder, with --array.

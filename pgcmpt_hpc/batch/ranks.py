@@ -5,12 +5,14 @@ gets SIGUSR1 for all three. `run/pgcmpt -n` runs this module: python -m pgcmpt_h
 """
 
 import ctypes
+import math
 import os
 import shlex
 import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from typing import IO, Any
@@ -60,9 +62,11 @@ def _force(child: subprocess.Popen[bytes]) -> None:
     child.wait()
 
 
-def supervise(command: list[str], log: IO[bytes] | None = None, grace: float = float("inf")) -> Ending:
-    """After a signal the ranks have `grace` seconds to checkpoint, or until a second Ctrl-C."""
-    ending, deadline = Ending(), float("inf")
+def supervise(
+    command: list[str], log: IO[bytes] | None = None, grace: Callable[[], float] = lambda: math.inf
+) -> Ending:
+    """After a signal the ranks have `grace()` seconds to checkpoint, or until a second Ctrl-C."""
+    ending, deadline = Ending(), math.inf
 
     def pause(*_: Any) -> None:
         child.send_signal(signal.SIGTSTP)
@@ -88,8 +92,8 @@ def supervise(command: list[str], log: IO[bytes] | None = None, grace: float = f
         asked = False
         while child.poll() is None:
             if ending.signals and not asked:
-                asked, deadline = True, time.monotonic() + grace
                 child.send_signal(signal.SIGUSR1)
+                asked, deadline = True, time.monotonic() + grace()
                 if signal.SIGINT in ending.signals:
                     print(STOPPING, file=sys.stderr, flush=True)
             if signal.SIGINT in ending.signals[1:] or time.monotonic() > deadline:

@@ -42,6 +42,7 @@ def _request(batch: Batch, names: list[str], keys: SweepKeys) -> launch.Request:
         for found in (f.on(ranks) for f in forecasts):
             minutes = max(minutes, _MARGIN * found.seconds / 60)
             memory = max(memory, _MARGIN * found.memory_per_rank + found.memory_per_node)
+    minutes += launch.notice_for(minutes) / 60 + 1  # the signal may come a minute before its time
     wanted = keys.minutes or min(math.ceil(minutes), keys.max_minutes)
     return launch.Request(ranks or 1, wanted, keys.memory or math.ceil(memory), keys.requeues)
 
