@@ -6,8 +6,8 @@ from .interaction.model import Hamiltonian
 from .results.states import StateRecord
 from .stages.hamiltonian import Forces, build_force, read_forces
 from .stages.job import Job
-from .stages.kernels import Projection, project
-from .stages.mixing import Spectrum, mix_vacua
+from .stages.kernels import Projection
+from .stages.mixing import Spectrum, project_and_mix
 from .stages.second_order import correct
 from .stages.three_body import with_three_body
 from .stages.vacua import Vacua, find_vacua
@@ -37,16 +37,16 @@ class Pipeline:
         return find_vacua(self.job, build_force(self.job, self.hamiltonian))
 
     @cached_property
-    def projection(self) -> Projection:
-        """The kernels <Phi(p)| O P |Phi(q)>, Eq. (34)."""
-        return project(self.job, self.vacua)
+    def _mixed(self) -> tuple[Projection, Spectrum]:
+        """The kernels <Phi(p)| O P |Phi(q)>, Eq. (34), and the states that they make."""
+        return project_and_mix(self.job, self.vacua)
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """The PGCM states from H f = E N f, Eq. (33), each with its F, Eq. (36)."""
-        return with_window_cost(self.job, self.vacua, mix_vacua(self.job, self.projection))
+        return with_window_cost(self.job, self.vacua, self._mixed[1])
 
     @cached_property
     def corrected(self) -> tuple[StateRecord, ...]:
         """E(2) of each state from M a = -h1, Eqs. (58) and (61)."""
-        return correct(self.job, self.projection, self.spectrum)
+        return correct(self.job, self._mixed[0], self.spectrum)

@@ -12,6 +12,7 @@ from oracle import TWO_S, Force, random_part, world_of
 from pytest import approx
 
 from pgcmpt_hpc import InputError, run
+from pgcmpt_hpc.common.ties import rising
 from pgcmpt_hpc.pgcm.signs import state_signs, vacuum_signs
 
 CURVE = [-3.0, -1.0, 1.0, 3.0, 4.5]
@@ -68,6 +69,22 @@ def test_signs_undo_any_signs_and_order(seed, count, orthogonal):
 def test_equal_entries_are_told_apart_by_their_vacua():
     column = np.array([[0.70711], [-0.70710]])
     assert state_signs(column, np.array([0, 1])) == state_signs(column[::-1], np.array([1, 0])) == -1
+
+
+def test_vacua_that_differ_by_turned_spins_give_one_result_and_one_warning():
+    """Without spin-orbit they have one energy, and projected energies 6 MeV apart. Some searches meet only one."""
+    found = [
+        run(model(vacua={"q20": 3.0, "pairing": 0, "starts": starts, "seed": seed}, pt2=NO_PT2))
+        for seed, starts in ((0, 1), (1, 2), (2, 8), (3, 8))
+    ]
+    assert [item.states[0].e_pgcm for item in found] == approx([found[0].states[0].e_pgcm] * 4, abs=1e-5)
+    assert all(any("share the lowest energy" in text for text in item.warnings) for item in found)
+
+
+@given(st.lists(st.integers(-3, 3), min_size=1), st.floats(-100, 100), st.integers(0, 10**6))
+def test_rounding_does_not_order_equal_values(steps, offset, seed):
+    noise = np.random.default_rng(seed).uniform(-1e-7, 1e-7, len(steps))
+    assert rising(offset + np.array(steps) * 1e-3 + noise, 1e-6) == np.argsort(steps, kind="stable").tolist()
 
 
 def test_a_repeated_vacuum_costs_nothing():

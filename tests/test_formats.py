@@ -21,8 +21,8 @@ from writers import HW, kinetic
 from pgcmpt_hpc import InputError
 from pgcmpt_hpc.basis.orbits import Orbit, Space
 from pgcmpt_hpc.config.validate import load
-from pgcmpt_hpc.formats import me2j
-from pgcmpt_hpc.formats.wavefunction import read_vacuum, wave_function_bytes
+from pgcmpt_hpc.formats import me2j, wavefunction
+from pgcmpt_hpc.formats.wavefunction import wave_function_bytes
 from pgcmpt_hpc.inputs.interaction import load_interaction, write_hdf5
 from pgcmpt_hpc.interaction.kinetic import recoil
 from pgcmpt_hpc.interaction.twobody import pair_index
@@ -32,6 +32,10 @@ ME2J, SNT, RECOIL = writers.me2j(), writers.snt(), recoil(INDEX)
 SD = [(s, a) for s in (0, 1) for a in (3, 4, 5)]
 SPACE, WORLD = Space.of([Orbit(*orbit) for orbit in TWO_S]), world_of(TWO_S)
 VACUUM = [random_part(WORLD, 4, 1), random_part(WORLD, 2, 2, paired=False)]
+
+
+def read_vacuum(*arguments):
+    return wavefunction.read_vacuum(*arguments).vacuum
 
 
 def minus_p1_p2(species, orbits, spin):

@@ -47,7 +47,7 @@ def space_of(folder, seed, paired, parity, spin, window=None):
         (folder / "v.txt").write_text(
             vacuum_text([random_part(WORLD, NUMBERS[s], seed + 2 * q + s, paired[2 * q + s], parity) for s in (0, 1)])
         )
-        vacuum = read_vacuum(folder / "v.txt", h.spaces, NUMBERS)
+        vacuum = read_vacuum(folder / "v.txt", h.spaces, NUMBERS).vacuum
         if window:  # the emptiest pair of orbits goes
             vacuum = tuple(p if p.slater else windowed(p, np.linalg.eigvalsh(p.rho)[:2].mean()) for p in vacuum)
         vacua.append(vacuum)
@@ -123,7 +123,7 @@ def test_the_operators_agree_on_odd_and_triaxial_vacua(tmp_path_factory, case, s
     (numbers, kinds), path, spaces, vacua = case, tmp_path_factory.mktemp("turned") / "v.txt", (SPACE, SPACE), []
     for k, kind in enumerate(kinds):
         path.write_text(vacuum_text(random_vacuum(force_for(TWO_S, (3, 2)).world, numbers, kind, seed + k)))
-        vacuum = read_vacuum(path, spaces, numbers)
+        vacuum = read_vacuum(path, spaces, numbers).vacuum
         vacua.append(tuple(windowed(p, 0.2) for p in vacuum) if window else vacuum)
     vacua, symmetries = with_common_parity(vacua), Symmetries(spin=spin)
     grid = Grid(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import model, oracle_input, report_of
+from helpers import SPIN_ORBIT, model, oracle_input, report_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import P_SHELL, TWO_S, Force, random_part, world_of
@@ -77,7 +77,8 @@ def test_no_unflagged_energy_lies_below_the_exact_one(
 
 
 def test_a_mixing_that_loses_its_numbers_is_flagged():
-    off, tables = {"projection.protons": False}, model(vacua={"q20": [-2.0, 3.0]}, pt2={"enabled": False})
+    tables = model(interaction={"terms": SPIN_ORBIT}, vacua={"q20": [-2.0, 3.0]}, pt2={"enabled": False})
+    off = {"projection.protons": False}
     mixed, single = run(tables, settings=off), run(tables, settings={"projection.enabled": False, "vacua.q20": 3.0})
     assert not mixed.converged and not mixed.states[0].converged and "protons of 4" in mixed.warnings[0]
     assert single.converged and "no good particle number" in single.warnings[0]

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 import shutil
 import subprocess
 
@@ -14,9 +15,11 @@ from pytest import approx
 
 import pgcmpt_hpc
 from pgcmpt_hpc import InputError
-from pgcmpt_hpc.batch.experiment import binding_energies, read_levels
+from pgcmpt_hpc.batch.experiment import read_levels
 from pgcmpt_hpc.batch.extrapolation import fit
-from pgcmpt_hpc.batch.latex import _figures, escaped
+from pgcmpt_hpc.batch.latex import _figures
+from pgcmpt_hpc.batch.latex_text import escaped
+from pgcmpt_hpc.batch.masses import binding_energies
 from pgcmpt_hpc.cli.main import main
 from pgcmpt_hpc.common.nucleus import Nucleus
 from pgcmpt_hpc.config.writing import toml_text
@@ -40,6 +43,8 @@ def test_binding_energies():
     for name, each in {"H2": 1112.283, "He4": 7073.916, "Ne20": 8032.241, "Pb208": 7867.453}.items():
         nucleus = Nucleus.parse(name)
         assert 1e3 * binding_energies()[nucleus] / nucleus.mass == approx(each, abs=2e-3)
+    for name, each in {"Ne15": 4868.7, "Mg19": 5901.5, "Cd132": 8169.1}.items():  # which periodictable lacks
+        assert 1e3 * binding_energies()[Nucleus.parse(name)] / Nucleus.parse(name).mass == approx(each, abs=0.1)
     assert Nucleus.parse("Ne31") in binding_energies() and Nucleus.parse("Ne34") not in binding_energies()
 
 
@@ -52,10 +57,49 @@ def test_a_file_of_levels(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "nucleus,state,energy,error\nLi7,1/2-1,0.478,0.002",
+        "Li7,1/2-1,0.478,0.002",
+        "Li7 1/2-1 0.478 ± 0.002",
+        "Li7 1/2-1 478 +/- 2 keV",
+        "Li7 1/2-1 478 keV±2 keV",
+        "Li7 1/2-1 478 2 keV",
+        "isotope,state,energy\nLi7,1/2-1,0.478",
+        "Li7 1/2\u22121 0.478",
+        "⁷Li 1/2₁⁻ 0.478",
+        "nucleus;state;energy\nLi7;1/2-1;0,478",
+        "Li7\t1/2-\t0,478",
+        'Li7,1/2-,"0,478"',
+        "0.478 1/2-1 7Li",
+        "1/2-1;0,478;0,002;Li-7",
+        "Levels of lithium, 2024\n\nerror;Ex (keV);source;Jπ;Nuclide\n2;478;a table, p. 3;1/2-;7Li\n;;;;",
+        "dE [keV] E [keV] Jpi nucleus\n2 478 1/2-1 Li7",
+        "nucleus,state,energy\n,,(keV)\nLi7,1/2-1,478",
+        "row,nucleus,state,energy,unit\n1,Li7,1/2-1,478,keV",
+    ],
+)
+def test_levels_as_people_write_them(tmp_path, text):
+    (tmp_path / "exp.txt").write_text(text, encoding="utf-8")
+    assert read_levels(tmp_path / "exp.txt")[Nucleus(3, 4)].energies == approx({"1/2-1": 0.478})
+
+
+@pytest.mark.parametrize(
+    "text", ["Ne20,2+1,9,1", "Ne20,2+1,1,634", "3 Ne20 2+1 0.5", "Ne20 2+ 1 1.634", "Ne20\t2+\t1,634 keV"]
+)
+def test_numbers_that_can_be_read_in_two_ways_are_refused(tmp_path, text):
+    (tmp_path / "exp.txt").write_text(text)
+    with pytest.raises(InputError, match=r"line 1: .*(write|name the columns)"):
+        read_levels(tmp_path / "exp.txt")
+
+
+@pytest.mark.parametrize(
     ("line", "cause"),
     [
         ("Ne20 2+1 1634", "write keV"),
-        ("Ne20 2+1 1,634", "followed by its unit, MeV or keV, not '634'"),
+        ("Ne20 2+1 1,634", "comma of 1,634 may mean decimals or thousands"),
+        ("Ne20,2+1,1,634", "the heading has 3 columns, and this line 4"),
+        ("Ne20, 2+1, 1.6 eV", "followed by its unit, MeV or keV, not 'eV'"),
         ("Ne20 2+1", "expected a level"),
         ("Ne20 2+1 -1", "negative"),
         ("Ne20 2+1 nan", "finite number"),
@@ -92,10 +136,20 @@ def test_the_band_comes_from_the_choice_of_points():
         assert fit([*points[:3], (10, last)]).curve is None
 
 
+@pytest.mark.parametrize("last", [0.0, 1e-12, 1e-4, 0.05])
+def test_an_idle_shell_gives_no_limit(last):
+    found = fit([(1, -15.0), (2, -22.99), (3, -22.99 - last)])
+    assert (found.curve, found.band) == (None, None) and "steps of 2" in found.note
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("run")
-    tables = model(interaction={"name": "A_1 & 50% $x$ #{"}, vacua={"q20": [-2.0, 3.0]}, states={"list": ["0+", "2+"]})
+    tables = model(
+        interaction={"name": "A_1 & 50% $x$ #{ ΔN²LO, λ = 2 fm⁻¹, ℏω, Somà, 漢"},
+        vacua={"q20": [-2.0, 3.0]},
+        states={"list": ["0+", "2+"]},
+    )
     pgcmpt_hpc.run(tables, path)
     (path / "exp.txt").write_text(LEVELS)
     assert main(["collect", str(path), "--levels", str(path / "exp.txt")]) == 0
@@ -124,6 +178,16 @@ def test_the_tables_of_a_run(folder):
 def test_strengths_have_three_figures_and_no_noise():
     texts = list(map(_figures, [95.26, 122.4, 1.29e-9, 4.7e-26, 0.0, None]))
     assert texts == ["$95.3$", "$122$", r"$1.29\times10^{-9}$", "$0$", "$0$", "--"]
+
+
+@given(st.text())
+def test_any_text_becomes_ascii_with_balanced_braces(text):
+    found = re.sub(r"\\[{}]", "", escaped(text))
+    assert found.isascii() and found.count("{") == found.count("}")
+
+
+def test_greek_and_raised_letters_stay_what_they_are():
+    assert escaped("ΔN²") == r"\ensuremath{\Delta}N\ensuremath{{}^{\mbox{\scriptsize 2}}}" and escaped("à") == r"\`{a}"
 
 
 def test_latex_compiles(folder, tmp_path):

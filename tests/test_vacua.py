@@ -29,7 +29,7 @@ def test_energy_and_gradient(tmp_path, projected):
     parts = [random_part(explicit.world, number, number, parity=False) for number in (4, 2)]
     oracle_input(tmp_path, explicit, [parts], (4, 2), [])
     force = multipoles.Force(hamiltonian_for(read_snt(tmp_path / "force.snt"), Nucleus(4, 2)))
-    vacuum = read_vacuum(tmp_path / "0.txt", force.hamiltonian.spaces, (4, 2))
+    vacuum = read_vacuum(tmp_path / "0.txt", force.hamiltonian.spaces, (4, 2)).vacuum
 
     def fields(state):
         mean = MeanField(force, state[0].symmetry)
@@ -54,7 +54,7 @@ def test_energy_and_gradient_of_odd_and_triaxial_vacua(tmp_path, numbers, kind, 
     parts = random_vacuum(explicit.world, numbers, kind, 0)
     oracle_input(tmp_path, explicit, [parts], numbers, [])
     force = multipoles.Force(hamiltonian_for(read_snt(tmp_path / "force.snt"), Nucleus(*numbers)))
-    vacuum = read_vacuum(tmp_path / "0.txt", force.hamiltonian.spaces, numbers)
+    vacuum = read_vacuum(tmp_path / "0.txt", force.hamiltonian.spaces, numbers).vacuum
     assert vacuum[0].symmetry == Symmetry(kind.parity, kind.period, kind.mirror)
     fields = (
         partial(MeanField(force, vacuum[0].symmetry).projected, points=5)

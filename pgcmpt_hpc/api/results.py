@@ -8,6 +8,7 @@ from typing import Any
 
 from ..common.nucleus import GROUND_STATE, LOWEST, Label, Nucleus
 from ..results.fields import to_json
+from ..results.states import lowest_state
 from ..results.summary import Summary
 from ..storage.results import as_summary, read_stored
 
@@ -83,7 +84,7 @@ class Results:
         """Raises KeyError for a state that the run did not have."""
         wanted, found = Label.parse(label), {state.label: state for state in self.states}
         if wanted == LOWEST and self.states and str(LOWEST) in self.details["input"]["states"]["list"]:
-            return min(self.states, key=lambda state: state.e_pgcm)
+            return self.states[lowest_state([(state.e_pgcm, state.e_total) for state in self.states])]
         even = Nucleus(self.details["nucleus"]["protons"], self.details["nucleus"]["neutrons"]).even_even
         return found[str(GROUND_STATE if wanted == LOWEST and even else wanted)]
 

@@ -74,7 +74,9 @@ class Session:
 
     def summary(self, with_states: bool = True, with_pt2: bool = True) -> Summary:
         pipeline, job, config = self.pipeline, self.job, self.job.config
-        vacua, spectrum = pipeline.vacua, pipeline.spectrum if with_states and config.labels else None
+        vacua = pipeline.vacua
+        spectrum = pipeline.spectrum if with_states and config.labels and vacua.all else None
+        missing = [item.label for item in spectrum.missing] if spectrum else [] if vacua.all else config.labels
         states = () if not spectrum else pipeline.corrected if with_pt2 and config.pt2.enabled else spectrum.states
         timings, nucleus, content = job.timings(self.threads), config.nucleus, self._content
         # Rank 0's copy everywhere, since parallel HDF5 needs the same bytes from all.
@@ -88,6 +90,7 @@ class Session:
                 vacua=vacua.records,
                 sectors=spectrum.sectors if spectrum else (),
                 states=states,
+                missing_states=tuple(map(str, missing)) or None,
                 transitions=spectrum.transitions if spectrum else (),
                 observables_level="PGCM",
                 currents=currents_of(config.observables, content.two_body),

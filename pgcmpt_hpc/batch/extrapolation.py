@@ -12,6 +12,8 @@ from .tables import Row
 KEY = "interaction.emax"
 UNITS = dict.fromkeys(("e_last", "e_limit", "e_low", "e_high"), "MeV")
 _POINTS = 5  # the largest emax that take part
+_FASTEST = 3.0  # a rate b above this leaves a step 20 times below the last, which only an idle shell does
+_ROUNDING = 1e-6  # MeV
 Point = tuple[float, float]  # emax and energy
 
 
@@ -25,19 +27,18 @@ class Curve:
         return self.limit + (self.last[1] - self.limit) * math.exp(-self.rate * (emax - self.last[0]))
 
 
-def through(points: tuple[Point, ...]) -> Curve | None:
-    """The curve through three points. None unless the energy falls, and ever more slowly."""
+def through(points: tuple[Point, ...], resolution: float) -> Curve | None:
+    """The curve through three points. None unless the energy falls by more than `resolution`, and ever more slowly."""
     (x1, e1), (x2, e2), (x3, e3) = points
-    if not e1 > e2 > e3:
+    if min(e1 - e2, e2 - e3) <= resolution:
         return None
 
     def misfit(rate: float) -> float:
         return math.expm1(rate * (x2 - x1)) / -math.expm1(-rate * (x3 - x2)) - (e1 - e2) / (e2 - e3)
 
-    slowest, fastest = 1e-3, 30.0 / (x2 - x1)
-    if misfit(slowest) >= 0:
+    if misfit(slowest := 1e-3) >= 0 or misfit(_FASTEST) <= 0:
         return None
-    rate = fastest if misfit(fastest) <= 0 else float(brentq(misfit, slowest, fastest, xtol=1e-14))
+    rate = float(brentq(misfit, slowest, _FASTEST, xtol=1e-14))
     return Curve(e3 - (e2 - e3) / math.expm1(rate * (x3 - x2)), rate, (x3, e3))
 
 
@@ -49,18 +50,24 @@ class Fit:
     note: str = ""
 
 
-def fit(points: list[Point]) -> Fit:
+def fit(points: list[Point], resolution: float = _ROUNDING) -> Fit:
     """The last three points give the limit, and the other choices of three its band."""
     points = sorted(points)
     if len(points) < 3:
         return Fit(tuple(points), note="it takes three values of emax")
-    *others, best = map(through, combinations(points[-_POINTS:], 3))
+    *others, best = (through(three, resolution) for three in combinations(points[-_POINTS:], 3))
     if not best:
+        (x1, e1), (x2, e2), (_, e3) = points[-3:]
+        if abs(e2 - e3) <= max(resolution, (e1 - e2) / math.expm1(_FASTEST * (x2 - x1))):
+            idle = "the last step gains next to nothing, which shows no convergence: a shell of one parity may be idle"
+            return Fit(tuple(points), note=f"{idle}; take emax in steps of 2")
         return Fit(tuple(points), note="the last three energies do not level off")
     limits, notes = [curve.limit for curve in (best, *others) if curve], []
     if len(limits) == 1:
         limits += [best.last[1], 2 * best.limit - best.last[1]]
         notes.append("one choice of points only, so the band is the size of the extrapolation")
+    if len({x % 2 for x, _ in points[-_POINTS:]}) > 1:
+        notes.append("odd and even emax gain unequally, so steps of 2 are safer")
     if failed := others.count(None):
         notes.append(f"{failed} of {len(others) + 1} choices of points do not level off")
     return Fit(tuple(points), best, (min(limits), max(limits)), "; ".join(notes))
@@ -91,6 +98,14 @@ class Extrapolation:
         }
 
 
+def _extrapolation(rows: dict[int, SweepRow], level: str) -> Extrapolation:
+    """A step within the errors of two solves tells nothing."""
+    solves = [row.record.correction for row in rows.values() if level == "total" and row.record]
+    resolution = _ROUNDING + 2 * max((solve.e2_error or 0 for solve in solves if solve), default=0)
+    points: list[Point] = [(emax, row.energy(level) or 0.0) for emax, row in rows.items()]
+    return Extrapolation(rows[max(rows)], level, fit(points, resolution))
+
+
 def extrapolations(rows: list[SweepRow]) -> list[Extrapolation]:
     """For each state and method, from converged rows that differ in emax alone. HFB has one for all states."""
     groups: dict[tuple[object, ...], dict[int, SweepRow]] = {}
@@ -100,7 +115,4 @@ def extrapolations(rows: list[SweepRow]) -> list[Extrapolation]:
             if KEY in row.settings and row.status == "converged" and row.caption and row.energy(level) is not None:
                 key = level, row.nucleus, others, row.state * (level != "hfb")
                 groups.setdefault(key, {}).setdefault(row.caption.emax, row)
-    return [
-        Extrapolation(own[max(own)], str(level), fit([(x, row.energy(str(level)) or 0.0) for x, row in own.items()]))
-        for (level, *_), own in groups.items()
-    ]
+    return [_extrapolation(own, str(level)) for (level, *_), own in groups.items()]

@@ -9,18 +9,13 @@ from ..results.caption import basis_text
 from ..results.states import TransitionRecord
 from ..results.tables import Column
 from .extrapolation import KEY, Extrapolation
+from .latex_text import escaped
 from .sweep import METHODS, SweepRow
 from .tables import FORMAT
 
 R = TypeVar("R")
-_SPECIAL = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "]": "{]}"}
-_SPECIAL |= {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"${sign}$" for sign in "<>|"}
 _NOISE = 1e-16  # a strength below this is the square of a rounding error
 _ROWS = 40  # of one table, so that it fits a page
-
-
-def escaped(text: object) -> str:
-    return "".join(_SPECIAL.get(sign, sign if sign.isprintable() else " ") for sign in str(text))
 
 
 def state_name(label: str) -> str:
@@ -119,6 +114,14 @@ _LIMITS: list[Column[Extrapolation]] = [
 ]
 
 
+def _zeros(rows: list[SweepRow]) -> str:
+    others = dict.fromkeys(
+        f"{state_name(row.zero)} in {nucleus_name(escaped(row.name))}" for row in rows if row.zero != "0+1"
+    )
+    usual = [state_name("0+1")] if any(row.zero == "0+1" for row in rows) else []
+    return f" Computed and measured $E_x$ count from {', or from '.join([*usual, *others])}." if rows else ""
+
+
 def latex(rows: list[SweepRow], limits: list[Extrapolation]) -> str:
     """Of the rows that have results."""
     rows, lines = [row for row in rows if row.caption], [f"% Written by pgcmpt collect, format {FORMAT}"]
@@ -130,7 +133,7 @@ def latex(rows: list[SweepRow], limits: list[Extrapolation]) -> str:
     used = "".join(f" With {escaped(text)}." for text in dict.fromkeys(text for row in rows for text in row.currents))
     heads, states = [*_heads(lambda row: row, varied), _STATE], [row for row in rows if row.record]
     errors = r" $\pm$ estimates the error of PGCM-PT(2) in this basis." * any(row.error("total") for row in rows)
-    lines += _table("Energies in MeV." + errors + about, heads + _ENERGIES, rows)
+    lines += _table("Energies in MeV." + _zeros(states) + errors + about, heads + _ENERGIES, rows)
     lines += _table("Moments and radii of the PGCM states." + about + used, heads + _MOMENTS, states)
     lines += _table(
         "Transitions between the PGCM states." + about + used,

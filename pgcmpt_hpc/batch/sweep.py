@@ -1,25 +1,17 @@
 """The rows of a sweep or of one run: one for each task and state."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from itertools import product
-from pathlib import Path
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from ..common.arrays import fingerprint
 from ..common.nucleus import GROUND_STATE, LOWEST, Nucleus
 from ..config.schema import INPUT_UNITS
-from ..config.validate import load
-from ..errors import InputError
 from ..results.caption import Caption, caption_of
 from ..results.fields import keys
 from ..results.report import currents
-from ..results.states import StateRecord, TransitionRecord
+from ..results.states import StateRecord, TransitionRecord, lowest_state
 from ..results.summary import UNITS, Summary
-from ..storage.results import read_summary
-from .experiment import Levels, Measured, binding_energies
-from .folder import FINISHED, Batch, State
+from .experiment import Levels, Measured
+from .masses import binding_energies
 from .tables import Cell, Row
 
 LEVELS = ("hfb", "pgcm", "total")
@@ -47,7 +39,13 @@ class SweepRow:
     measured: Levels = field(default_factory=Levels)
     separations: dict[str, float] = field(default_factory=dict)  # by column
     note: str = ""
-    is_ground: bool = False  # 0+1, or with an odd Z or N the state that `ground` has found; or no state at all
+    remarks: tuple[str, ...] = ()  # why something is not set beside it, or should be with care
+    is_ground: bool = False  # 0+1, or with an odd Z or N and `ground` the lowest state; or no state at all
+    least_pgcm: float | None = None  # of a ground state's run, where PT(2) may have changed the order
+    zero: str = ""  # the state from which all its excitation energies count
+    zero_pgcm: float | None = None  # the PGCM energy of that state
+    zero_exp: float | None = None  # its measured height above the ground state
+    summary: Summary | None = field(default=None, repr=False)
 
     @property
     def binding(self) -> float | None:
@@ -56,15 +54,29 @@ class SweepRow:
     def energy(self, level: str) -> float | None:
         """Energies of a valence space count from its core, so they have no measured partner."""
         if level == "exp":
-            above = self.measured.energies.get(self.state, 0.0 if self.is_ground else None)
+            above = self._measured_height if self.state else 0.0
             comparable = self.caption and self.caption.no_core
             return None if not comparable or above is None or self.binding is None else above - self.binding
         found = {"pgcm": self.record.e_pgcm, "total": self.record.e_total} if self.record else {}
         return self.e_hfb if level == "hfb" else found.get(level)
 
+    def ground_energy(self, level: str) -> float | None:
+        """For the row of a ground state: the lowest energy that each method has."""
+        if level == "exp":
+            return -self.binding if self.binding is not None and self.caption and self.caption.no_core else None
+        return self.least_pgcm if level == "pgcm" and self.least_pgcm is not None else self.energy(level)
+
+    @property
+    def _measured_height(self) -> float | None:
+        return self.zero_exp if self.state == self.zero else self.measured.energies.get(self.state)
+
     def excitation(self, level: str) -> float | None:
-        found = {"pgcm": self.record.ex_pgcm, "total": self.record.ex_total} if self.record else {}
-        return self.measured.energies.get(self.state) if level == "exp" else found.get(level)
+        if level == "exp":
+            height = self.measured.energies.get(self.state)
+            return None if height is None or self.zero_exp is None else height - self.zero_exp
+        if not self.record or self.zero_pgcm is None:
+            return None
+        return {"pgcm": self.record.e_pgcm - self.zero_pgcm, "total": self.record.ex_total}.get(level)
 
     def error(self, level: str, excitation: bool = False) -> float | None:
         """The method's, which only PGCM-PT(2) has."""
@@ -87,6 +99,8 @@ class SweepRow:
             "status": self.status,
             "e_hfb": self.e_hfb,
             **{key.name: key.of(self.record) for key in keys(StateRecord).values() if key.table},
+            "ex_pgcm": self.excitation("pgcm"),
+            "ex_from": self.zero,
             "b_e2": strongest.b if strongest else None,
             "b_e2_wu": strongest.b_wu if strongest else None,
             "b_e2_to": strongest.final if strongest else "",
@@ -94,7 +108,7 @@ class SweepRow:
             "e_exp": self.energy("exp"),
             "ex_exp": self.excitation("exp"),
             **{column: self.separations.get(column) for column in _SEPARATION_COLUMNS},
-            "note": self.note,
+            "note": "; ".join(filter(None, [self.note, *self.remarks])),
         }
 
     def transition_cells(self) -> Iterator[Row]:
@@ -103,75 +117,56 @@ class SweepRow:
             yield self.head() | own | {"b_exp": self.measured_strength(line), "status": self.status}
 
 
-def run_rows(task: str, summary: Summary, measured: Measured) -> list[SweepRow]:
-    nucleus = Nucleus(summary.nucleus.protons, summary.nucleus.neutrons)
-    ground = str(GROUND_STATE) if nucleus.even_even else None
-    if summary.states and str(LOWEST) in summary.input["states"]["list"]:
-        ground = min(summary.states, key=lambda record: record.e_pgcm).label
+def _zero(summary: Summary, nucleus: Nucleus) -> tuple[str, float | None]:
+    """The state from which excitation energies count, and its PGCM energy: 0+1, or else the lowest of the run."""
+    for sector in summary.sectors:
+        if nucleus.even_even and sector.sector == "0+" and sector.energies:
+            return str(GROUND_STATE), sector.energies[0]
+    if not summary.states:
+        return "", None
+    lowest = summary.states[lowest_state([(state.e_pgcm, state.e_total) for state in summary.states])]
+    return lowest.label, lowest.e_pgcm
 
-    def row(record: StateRecord | None) -> SweepRow:
-        label = record.label if record else ""
+
+def run_rows(task: str, summary: Summary, measured: Measured) -> list[SweepRow]:
+    nucleus, states = Nucleus(summary.nucleus.protons, summary.nucleus.neutrons), summary.states
+    (zero, zero_pgcm), levels = _zero(summary, nucleus), measured.get(nucleus, Levels())
+    seeks_ground = str(LOWEST) in summary.input["states"]["list"]
+    ground = str(GROUND_STATE) if nucleus.even_even else zero if seeks_ground else None
+    # The computed ground state stands for the measured one, unless the file names another.
+    stands_in = zero == ground and 0.0 not in levels.energies.values()
+    zero_exp, remarks = levels.energies.get(zero, 0.0 if stands_in else None), []
+    if states and levels.energies and zero_exp is None:
+        remarks.append(f"{nucleus.name} has no ex_exp, since the measured levels lack {zero}, from which Ex counts")
+    lowest, missing = summary.lowest_vacuum, summary.missing_states or ()
+    # A fault that is not that of one state, such as a search that failed, concerns all rows.
+    one_state_failed = missing or not all(state.converged for state in states)
+    sound = all(vacuum.converged for vacuum in summary.vacua) and (summary.converged or one_state_failed)
+
+    def row(label: str, record: StateRecord | None) -> SweepRow:
         notes = [text for text in summary.warnings if text.startswith(f"{label}:") or not text[0].isdigit()]
-        converged = all(vacuum.converged for vacuum in summary.vacua) and (not record or record.converged)
+        status = "converged" if sound and (not record or record.converged) else "unconverged"
         return SweepRow(
             task=task,
             name=nucleus.name,
             nucleus=nucleus,
             settings={},
             state=label,
-            status="converged" if converged else "unconverged",
+            status="missing" if label in missing else status,
             caption=caption_of(summary),
-            e_hfb=min(vacuum.energy for vacuum in summary.vacua),
+            e_hfb=None if lowest is None else summary.vacua[lowest].energy,
             record=record,
             decays=tuple(line for line in summary.transitions if line.initial == label),
             currents=tuple(currents(summary)),
-            measured=measured.get(nucleus, Levels()),
+            measured=levels,
             note="; ".join(notes),
+            remarks=tuple(remarks),
             is_ground=label in (ground, ""),
+            least_pgcm=min(state.e_pgcm for state in states) if states and seeks_ground else None,
+            zero=zero,
+            zero_pgcm=zero_pgcm,
+            zero_exp=zero_exp,
+            summary=summary,
         )
 
-    return list(map(row, summary.states)) or [row(None)]
-
-
-def _task_rows(batch: Batch, state: State, measured: Measured) -> list[SweepRow]:
-    place, settings = batch.place(state.name), dict(batch.manifest["tasks"][state.name]["values"])
-    head = SweepRow(task=state.name, name=settings.pop("nucleus.name", ""), nucleus=None, settings=settings)
-    if state.state in FINISHED:
-        return [replace(row, settings=settings) for row in run_rows(state.name, read_summary(place), measured)]
-    try:
-        config = load(place / "input.toml")
-        head, labels = replace(head, name=config.nucleus.name, nucleus=config.nucleus), list(map(str, config.labels))
-    except InputError:
-        labels = []
-    note = f"{state.state}: {state.reason}".rstrip(": ")
-    return [replace(head, state=label, note=note) for label in labels or [""]]
-
-
-def _with_separations(rows: list[SweepRow]) -> list[SweepRow]:
-    """They need both ground states converged, with equal settings."""
-
-    def place(row: SweepRow, less: tuple[int, int] = (0, 0)) -> str:
-        settings = {name: value for name, value in row.settings.items() if not name.startswith("nucleus.")}
-        return fingerprint(row.nucleus and np.subtract(row.nucleus.numbers, less), settings)
-
-    grounds = {place(row): row for row in rows if row.is_ground and row.status == "converged"}
-
-    def separations(row: SweepRow) -> Iterator[tuple[str, float]]:
-        for (name, less), level in product(SEPARATIONS.items(), LEVELS):
-            lighter, own = grounds.get(place(row, less)), row.energy(level)
-            if lighter and own is not None and (other := lighter.energy(level)) is not None:
-                yield f"{name}_{level}", other - own
-        for name, (z, n) in SEPARATIONS.items():
-            rest = row.nucleus and Nucleus(row.nucleus.protons - z, row.nucleus.neutrons - n)
-            if row.binding is not None and rest in binding_energies():
-                yield f"{name}_exp", row.binding - binding_energies()[rest]
-
-    return [replace(row, separations=dict(separations(row))) if grounds.get(place(row)) is row else row for row in rows]
-
-
-def rows_in(path: Path, measured: Measured) -> list[SweepRow]:
-    """Of the folder of a sweep, or of the results of one run."""
-    if not (path / "batch.json").exists():
-        return _with_separations(run_rows(path.resolve().name, read_summary(path), measured))
-    batch = Batch.open(path)
-    return _with_separations([row for state in batch.states() for row in _task_rows(batch, state, measured)])
+    return [row(state.label, state) for state in states] + [row(label, None) for label in missing] or [row("", None)]

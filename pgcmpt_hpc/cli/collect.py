@@ -6,12 +6,14 @@ from collections import Counter
 from pathlib import Path
 
 from ..batch import extrapolation
-from ..batch.experiment import NO_MASSES, Measured, binding_energies, read_levels
+from ..batch.experiment import Measured, read_levels
 from ..batch.extrapolation import Extrapolation, extrapolations
 from ..batch.folder import Batch
+from ..batch.gather import rows_in
 from ..batch.latex import latex
+from ..batch.masses import NO_MASSES, binding_energies
 from ..batch.scaling import ScalingRow, scaling_rows
-from ..batch.sweep import SWEEP_UNITS, SweepRow, rows_in
+from ..batch.sweep import SWEEP_UNITS, SweepRow
 from ..batch.tables import Row, write_tables
 from ..errors import InputError
 from ..results.tables import Column, table
@@ -55,6 +57,8 @@ def rows_beside_experiment(options: argparse.Namespace) -> list[SweepRow]:
         print(f"note: {NO_MASSES}")
     if measured and not measured.keys() & {row.nucleus for row in rows}:
         print(f"warning: {options.levels} has no level of {', '.join(dict.fromkeys(row.name for row in rows))}")
+    for remark in dict.fromkeys(remark for row in rows for remark in row.remarks):
+        print(f"note: {remark}")
     return rows
 
 

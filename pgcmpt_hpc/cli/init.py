@@ -23,7 +23,7 @@ _MEANINGS = {
     "interaction.density": 'of the rank reduction; or "oscillator", "pgcm"',
     "interaction.emax": "oscillator shells 2n + l up to this",
     "interaction.hw": "the oscillator energy",
-    "vacua.beta2": "constrained HFB vacua; or q20, in fm^2",
+    "vacua.beta2": "constrained HFB vacua; or q20, in fm^2. With a core, of the bare valence nucleons",
     "vacua.beta3": "breaks parity, which gives the states 1-, 3-, ...",
     "vacua.gamma": "triaxial, in degrees; beta2 is then the total",
     "vacua.blocked": "K and parity of each odd nucleon; by default the lowest is found",

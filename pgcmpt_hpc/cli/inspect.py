@@ -18,7 +18,8 @@ def _vacuum_lines(path: Path) -> list[str]:
     from ..meanfield.symmetry import AXIAL, SIGNATURE
     from ..meanfield.vacuum import QuantumNumbers
 
-    vacuum = to_vacuum(read_wave_function(path))
+    content = to_vacuum(read_wave_function(path))
+    vacuum = content.vacuum
     space, symmetry, numbers = vacuum[0].space, vacuum[0].symmetry, QuantumNumbers.of(vacuum)
     shape = {AXIAL: "an axial", SIGNATURE: "a triaxial"}.get(symmetry.period, "a tilted (no signature)")
     kind = "even" if symmetry.mirror else "time-odd"
@@ -43,6 +44,8 @@ def _vacuum_lines(path: Path) -> list[str]:
         )
         across = f", q22 = {q22:.4f} b^2" * (symmetry.period != AXIAL)
         lines.append(f"  {name}: {part.number:.6f}, {kind}; q20 = {q20:.4f} b^2{across}, q30 = {q30:.4f} b^3")
+    if content.dropped:
+        lines.append(f"  that is without a part of {content.dropped.size:.1e}, which mixes protons with neutrons")
     return [*lines, "  the file holds no hw, so moments are in units of the oscillator length b"]
 
 

@@ -17,11 +17,15 @@ from ..common.lines import Lines, is_integer
 from ..common.nucleus import SPECIES
 from ..common.textfile import head_of, read_bytes
 from ..errors import InputError
+from ..meanfield.pn_mixing import DroppedPart
 from ..meanfield.symmetry import largest_symmetry
 from ..meanfield.vacuum import Vacuum, vacuum_from
+from ..projection.spreads import number_distribution
 from .taurus import shell_list, shell_name
 
 _BROKEN = 1e-4  # the largest element of rho or kappa that a symmetry may be off by
+_SMALL_MIXING = 0.05  # of protons with neutrons, in an element of rho or kappa; up to here it is dropped
+_LEAST_WEIGHT = 1e-6  # of the wanted numbers in a vacuum
 _PARITY = 1e-6  # below this, parity counts as conserved
 _UNMIXED = 'in TAURUS_vap, set "Type of seed wave function" to 5, or to 6 for good parity too'
 
@@ -35,6 +39,12 @@ class WaveFunction:
 
     def fail(self, cause: str) -> NoReturn:
         raise InputError(f"{self.path}: {cause}")
+
+
+@dataclass(frozen=True, eq=False)
+class FileVacuum:
+    vacuum: Vacuum
+    dropped: DroppedPart | None  # where the file mixes protons with neutrons
 
 
 def _assemble(path: Path, shells: list[Orbit], values: Array) -> WaveFunction:
@@ -119,7 +129,7 @@ def _to_file_basis(space: Space, shells: list[Orbit]) -> Array:
     return np.asarray(np.diag(space.sign.astype(float))[rows])
 
 
-def to_vacuum(wave: WaveFunction) -> Vacuum:
+def to_vacuum(wave: WaveFunction) -> FileVacuum:
     """The vacuum, from rho and kappa so that the quasiparticle basis does not matter."""
     u, v, space = wave.u, wave.v, Space.of(wave.shells)
     error = max(abs(u.T @ u + v.T @ v - np.eye(len(u))).max(), abs(u.T @ v + v.T @ u).max())
@@ -127,15 +137,19 @@ def to_vacuum(wave: WaveFunction) -> Vacuum:
         wave.fail(f"U and V are not a Bogoliubov transformation: unitarity is off by {error:.1e}")
     rho, kappa = v @ v.T, v @ u.T
     p, n = slice(0, space.size), slice(space.size, None)
-    mixing = max(abs(rho[p, n]).max(), abs(kappa[p, n]).max())
-    if mixing > _BROKEN:
-        wave.fail(f"the vacuum mixes protons with neutrons, by {mixing:.1e}; {_UNMIXED}")
     change = _to_file_basis(space, wave.shells)
-    densities = [(change.T @ rho[s, s] @ change, change.T @ kappa[s, s] @ change) for s in (p, n)]
-    return vacuum_from(largest_symmetry([space] * 2, densities, _BROKEN, _PARITY), (space, space), densities)
+    *like, across = [
+        (change.T @ rho[s, t] @ change, change.T @ kappa[s, t] @ change) for s, t in ((p, p), (n, n), (p, n))
+    ]
+    mixed = DroppedPart(like, across)
+    if mixed.size > _SMALL_MIXING:
+        wave.fail(f"the vacuum mixes protons with neutrons by {mixed.size:.2f}, which is too much to drop; {_UNMIXED}")
+    vacuum = vacuum_from(largest_symmetry([space] * 2, like, _BROKEN, _PARITY), (space, space), like)
+    return FileVacuum(vacuum, mixed if mixed.size > _BROKEN else None)
 
 
-def read_vacuum(path: Path, spaces: Spaces, numbers: tuple[int, int]) -> Vacuum:
+def read_vacuum(path: Path, spaces: Spaces, numbers: tuple[int, int]) -> FileVacuum:
+    """Its mean numbers need not be the wanted ones, since it is projected."""
     wave = read_wave_function(path)
     for space in spaces:
         if set(wave.shells) != set(space.orbits):
@@ -144,15 +158,18 @@ def read_vacuum(path: Path, spaces: Spaces, numbers: tuple[int, int]) -> Vacuum:
                 f"the vacuum is from another space: {len(wave.shells)} shells "
                 f"against {len(space)}; only one has {odd_ones}"
             )
-    vacuum = to_vacuum(wave)
-    if any(abs(part.number - number) >= 1 for part, number in zip(vacuum, numbers, strict=True)):
-        found = f"{vacuum[0].number:.2f} active protons and {vacuum[1].number:.2f} neutrons"
-        wave.fail(f"the vacuum is of another nucleus: it has {found}, not {numbers[0]} and {numbers[1]}")
+    content = to_vacuum(wave)
+    vacuum, weight = content.vacuum, 1.0
     for name, part, number in zip(SPECIES, vacuum, numbers, strict=True):
         if part.blocked != number % 2:
             found = f"its {name} have {'odd' if part.blocked else 'even'} number parity"
             wave.fail(f"the vacuum is of another nucleus: {found}, so it has no part with {number} active {name}")
-    return vacuum
+        weight *= number_distribution(part)[number // 2]
+    if weight < _LEAST_WEIGHT:
+        found = f"{vacuum[0].number:.2f} active protons and {vacuum[1].number:.2f} neutrons"
+        share = f"the part with {numbers[0]} and {numbers[1]} has a weight of {max(weight, 0):.0e}"
+        wave.fail(f"the vacuum is of another nucleus: it has {found}, and {share}")
+    return content
 
 
 def file_shells(fail: Callable[[str], None], space: Space, names: Sequence[int] = ()) -> dict[Orbit, int]:

@@ -10,10 +10,10 @@ from ..common.nucleus import LOWEST, SPECIES
 from ..common.textfile import read_bytes
 from ..config.schema import Config
 from ..config.validate import blocked_levels, refuse, resolved
-from ..formats.wavefunction import read_vacuum
+from ..formats.wavefunction import FileVacuum, read_vacuum
 from ..interaction.model import Hamiltonian
 from ..meanfield.blocking import Blocking
-from ..meanfield.constraints import Point, beta_unit, moment
+from ..meanfield.constraints import Point, along, beta_unit, moment
 from ..meanfield.symmetry import SIGNATURE, Symmetry
 from ..meanfield.vacuum import QuantumNumbers, Vacuum
 from ..projection.grids import GridRule, Symmetries
@@ -40,6 +40,24 @@ def _targets(config: Config, h: Hamiltonian, values: dict[str, float]) -> dict[s
     return found
 
 
+def _out_of_reach(h: Hamiltonian, values: dict[str, float], key: str, ends: tuple[float, float]) -> str:
+    """With the range in the unit of the key. `ends` are those of the moment that it holds."""
+    given, where = values[key], ""
+    if key == "radius":
+        low, high = (math.sqrt(max(end, 0) / max(sum(h.numbers), 1)) for end in ends)
+    elif key in ("beta2", "gamma") and "gamma" in values:
+        key = "beta2" if "beta2" in values else "q20"
+        angle, given, where = math.radians(values["gamma"]), values[key], f"at gamma = {values['gamma']:g} "
+        unit = 1 / beta_unit(h, 2) if key == "beta2" else math.cos(angle)
+        direction = along(h, values["gamma"], Symmetry(False, SIGNATURE))
+        low, high = sorted(end * unit for end in direction.reach(h.numbers))
+    else:
+        low, high = (end / (beta_unit(h, int(key[-1])) if key.startswith("beta") else 1) for end in ends)
+    cause = f"{key} = {given:g}" if where else f"{given:g}"
+    cause += f" is out of reach: {where}this space allows {key} from {low:.4g} to {high:.4g}"
+    return cause if h.no_core else f"{cause}, since it counts the valence nucleons alone"
+
+
 def _point(config: Config, h: Hamiltonian, values: dict[str, float]) -> Point:
     found, keys = _targets(config, h, values), config.vacua
     targets = {name: target for name, (_, target) in found.items()}
@@ -48,8 +66,7 @@ def _point(config: Config, h: Hamiltonian, values: dict[str, float]) -> Point:
             continue
         low, high = moment(h, name, 0.0, Symmetry(False, SIGNATURE)).reach(h.numbers)
         if not (low < target < high or abs(target - low) + abs(target - high) < 1e-9):
-            cause = f"{values[key]:g} is out of reach: this space allows {name} from {low:.4g} to {high:.4g}"
-            refuse(config.origin, f"vacua.{key}", cause)
+            refuse(config.origin, f"vacua.{key}", _out_of_reach(h, values, key, (low, high)))
     parity = not (keys.break_parity or targets.get("q30"))
     axial = not (keys.break_axial or targets.get("q22") or targets.get("gamma", 0) % 180)
     kept = tuple(item for item in targets.items() if item[0] not in ("q30",) * parity + ("q22",) * axial)
@@ -99,7 +116,7 @@ def points(config: Config, hamiltonian: Hamiltonian) -> list[Point]:
     return [replace(point, blocking=item) for point in found for item in _blockings(config, hamiltonian, point.parity)]
 
 
-def read_files(config: Config, hamiltonian: Hamiltonian) -> list[Vacuum]:
+def read_files(config: Config, hamiltonian: Hamiltonian) -> list[FileVacuum]:
     return [read_vacuum(path, hamiltonian.spaces, hamiltonian.numbers) for path in config.vacua.files]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.nucleus import Level
+from ..common.ties import rising
 from .symmetry import Symmetry, wrapped
 from .vacuum import Bogoliubov, Vacuum
 
@@ -64,7 +65,7 @@ def candidates(even: Vacuum, energies: list[Array], numbers: tuple[int, int], bl
         groups = (np.flatnonzero(allowed & (m + odd == label)) for label in np.unique((m + odd)[allowed]))
         chosen = [k for group in groups for k in group[np.argsort(cost[group])][: 1 if part.symmetry.plain else 2]]
         options.append([(float(cost[k]), int(k), int(odd[k])) for k in chosen])
-    pairs = [(round(p[0] + n[0], 4), p[1], n[1]) for p, n in product(*options) if blocking.fits(np.array(p[2] + n[2]))]
-    pairs.sort(key=lambda pair: pair[0])
+    pairs = [(p[0] + n[0], p[1], n[1]) for p, n in product(*options) if blocking.fits(np.array(p[2] + n[2]))]
+    pairs = [pairs[k] for k in rising([pair[0] for pair in pairs], 1e-4)]
     most = 3 * (numbers[0] % 2 + numbers[1] % 2)
     return [(blocked(even[0], p), blocked(even[1], n)) for cost, p, n in pairs[:most] if cost < pairs[0][0] + _NEAR]

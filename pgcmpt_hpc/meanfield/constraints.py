@@ -1,5 +1,6 @@
 """The one-body operators that a vacuum can be held to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..basis import operators
 from ..common.arrays import Array, added
+from ..common.ties import rising
 from ..interaction.model import Hamiltonian
 from .blocking import Blocking
 from .symmetry import AXIAL, PLAIN, SIGNATURE, Frame, Symmetry
@@ -67,8 +69,8 @@ def neighbours(points: list[Point]) -> dict[Point, list[Point]]:
     for k, point in enumerate(ordered):
         near = ordered if not point.targets else found[point] or ordered[max(k - 1, 0) : k + 2]
         if "q22" in dict(point.targets) and not found[point]:
-            gaps = [(o.family != point.family, round(abs(_in_plane(o) - _in_plane(point)), 6)) for o in ordered]
-            near = [ordered[i] for i in sorted(range(len(gaps)), key=gaps.__getitem__)[:4]]
+            family = [other for other in ordered if other.family == point.family]
+            near = [family[i] for i in rising([abs(_in_plane(o) - _in_plane(point)) for o in family], 1e-6)[:4]]
         found[point] = [other for other in near if other != point and other.family == point.family]
     return found
 
@@ -122,6 +124,14 @@ def moments(hamiltonian: Hamiltonian, vacuum: Vacuum) -> dict[str, float]:
     """Those of MOMENTS in the unprojected vacuum, with lengths in fm."""
     rho = [part.rho for part in vacuum]
     return {name: moment(hamiltonian, name, 0.0, vacuum[0].symmetry).value(rho) for name in MOMENTS}
+
+
+def charge_deformation(hamiltonian: Hamiltonian, vacuum: Vacuum, charges: Sequence[float]) -> complex:
+    """beta exp(i gamma) of the charge: 4 pi (q20 + i sqrt(2) q22) / (3 Z R0^2), with each nucleon times its charge."""
+    rho = [charge * part.rho for charge, part in zip(charges, vacuum, strict=True)]
+    q20, q22 = (moment(hamiltonian, name, 0.0, vacuum[0].symmetry).value(rho) for name in ("q20", "q22"))
+    unit = beta_unit(hamiltonian, 2) * hamiltonian.nucleus.protons / hamiltonian.nucleus.mass
+    return complex(q20, np.sqrt(2) * q22) / unit
 
 
 def constraints_of(hamiltonian: Hamiltonian, point: Point, symmetry: Symmetry | None = None) -> list[Constraint]:

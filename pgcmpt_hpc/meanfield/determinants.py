@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.ties import first_lowest
 from .constraints import Point, constraints_of, moment
 from .energy import MeanField, densities
 from .fillings import block_states, ranked_fillings
@@ -154,7 +155,7 @@ def lowest_determinants(
     rho, energies = solver.relax(rho, filled, fitted + push[:, None] * is_q20, window)
     found, left = [], np.isfinite(energies) & (energies <= energies.min() + window)
     while left.any():
-        best = int(np.argmin(np.where(left, energies, np.inf)))
+        best = first_lowest(np.where(left, energies, np.inf), 1e-4)
         same = left & (which == which[best]) & (energies < energies[best] + _SAME)
         p, n = (Bogoliubov.from_densities(mean.frames[s], rho[s][best], 0 * rho[s][best]) for s in (0, 1))
         found.append(Determinant((p, n), float(energies[best]), int((same & (tries > 0)).sum())))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.ties import ranks
 from ..interaction.model import Hamiltonian
 from .blocking import Blocking
 from .constraints import Constraint, Point, moment
@@ -100,6 +101,6 @@ def ranked_fillings(h: Hamiltonian, field: list[Array], shape: list[Constraint],
     for constraint, way in ((c, way) for c in shape for way in (1, -1)):
         p, n = (_totals(_sums(frames[s], way * constraint.matrices[s]), counts[s]) for s in (0, 1))
         cost[(p[:, None] + n).ravel() > way * constraint.target + 1e-9] = np.inf
-    order = np.argsort(cost.round(6), kind="stable")[: min(most, np.isfinite(cost).sum())]
+    order = np.argsort(ranks(cost, 1e-6), kind="stable")[: min(most, np.isfinite(cost).sum())]
     first, second = np.divmod(order, max(len(counts[1]), 1))
     return Fillings((counts[0][first], counts[1][second]), pushes[energies[:, order].argmin(axis=0)])

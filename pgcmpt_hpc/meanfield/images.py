@@ -1,18 +1,22 @@
 """One fixed choice among vacua of equal energy, so that no result depends on which of them a search met."""
 
 from dataclasses import replace
+from functools import cache
+from itertools import product
 
 import numpy as np
 
-from ..basis.orbits import Turn
+from ..basis import operators
+from ..basis.orbits import Space, Turn
 from ..common.arrays import Array
 from ..interaction.multipoles import Force
 from .constraints import Point, moment_matrix
 from .energy import fields_of
 from .symmetry import AXIAL, breach, simplex
-from .vacuum import Bogoliubov, Vacuum, vacuum_from
+from .vacuum import Bogoliubov, Vacuum, distance, vacuum_from
 
 _NOISE = 1e-3  # of a search, in the marks of a vacuum
+DISTINCT = 0.05  # a distance that no search leaves between two copies of one vacuum
 _QUARTER = np.pi / 2
 
 
@@ -86,13 +90,45 @@ def _upright(point: Point, vacuum: Vacuum) -> Vacuum:
     return time_reversed(vacuum) if point.blocking and not point.blocking.named and signs < (0, 0, 0) else vacuum
 
 
-def standard_image(force: Force, point: Point, vacuum: Vacuum) -> Vacuum:
-    """Of its images under a quarter turn in gauge space, parity, time reversal, the exchange of species and of axes.
+@cache
+def _spin_turns(space: Space) -> list[Array]:
+    """Half turns of the spins alone about z, x and y, each real up to a phase. None if an orbit lacks its partner."""
+    down, along, up = (operators.component(space, operators.spin(space), 1, mu) for mu in (-1, 0, 1))
+    turns = [2 * along, np.sqrt(2) * (down - up), np.sqrt(2) * (down + up)]
+    return turns if np.allclose(turns[0] @ turns[0], np.eye(space.size)) else []
 
-    The quarter turn is v -> -v, so kappa -> -kappa; it is taken where the pairs have a negative sum.
+
+def _with_turned_spins(part: Bogoliubov, axis: int) -> Bogoliubov | None:
+    """None if the turn breaks the symmetry or changes K."""
+    if not (turns := _spin_turns(part.space)):
+        return None
+    rho, kappa = (turns[axis] @ matrix @ turns[axis].T for matrix in part.whole)
+    if breach(part.symmetry, part.space, (rho, kappa)) > _NOISE:
+        return None
+    turned = Bogoliubov.from_whole(part.frame, (rho, kappa))
+    return turned if turned.k == part.k else None
+
+
+def spin_twins(force: Force, vacuum: Vacuum) -> list[Vacuum]:
+    """Other vacua of the same energy and shape, which a force without spin-orbit has.
+
+    The projector on J tells them apart, and rounding decides which of them a search meets. So all are made from one.
     """
-    h = force.hamiltonian
+    p, n = ([part, *filter(None, (_with_turned_spins(part, axis) for axis in range(3)))] for part in vacuum)
+    twins = [twin for twin in product(p, n) if distance(_with_positive_pairs(twin), vacuum) > DISTINCT]
+    energy = fields_of(force, vacuum).energy if twins else 0.0
+    return [twin for twin in twins if abs(fields_of(force, twin).energy - energy) < 1e-6]
+
+
+def _with_positive_pairs(vacuum: Vacuum) -> Vacuum:
+    """A quarter turn in gauge space is v -> -v, so kappa -> -kappa. It is taken where the pairs have a negative sum."""
     p, n = (replace(x, v=-x.v) if np.vdot(x.frame.unit_pair, x.kappa) < -_NOISE else x for x in vacuum)
+    return p, n
+
+
+def standard_image(force: Force, point: Point, vacuum: Vacuum) -> Vacuum:
+    """Of its images under a quarter turn in gauge space, parity, time reversal, the exchange of species and of axes."""
+    h, (p, n) = force.hamiltonian, _with_positive_pairs(vacuum)
     images = [(p, n)]
     if h.spaces[0] == h.spaces[1] and h.numbers[0] == h.numbers[1] and not (point.blocking and point.blocking.named):
         own, swapped = fields_of(force, (p, n)), fields_of(force, (n, p))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.ties import ranks
 from ..results.vacua import LevelRecord
 from .symmetry import AXIAL, Symmetry, simplex
 from .vacuum import Bogoliubov, block_eigh
@@ -16,7 +17,7 @@ def levels_of(part: Bogoliubov, field: Array, number: int) -> tuple[LevelRecord,
     frame = Symmetry(symmetry.parity, symmetry.period, False).of(space)
     h, rho = ((x + s @ x @ s.T) / 2 for x in (part.frame.expand(field), part.whole[0]))
     energies, orbitals = block_eigh(h, frame.labels)
-    order = np.lexsort((frame.paired_labels, energies.round(7)))[::2]
+    order = np.lexsort((frame.paired_labels, ranks(energies, 1e-7)))[::2]
     return tuple(
         LevelRecord(
             energy=float(energies[k]),

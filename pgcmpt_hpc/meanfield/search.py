@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+from ..common.ties import SAME_ENERGY, rising
 from ..interaction.model import Hamiltonian
 from ..interaction.multipoles import Force
 from .blocking import Blocking, candidates
@@ -87,7 +88,8 @@ class Search:
         fields = plain(*densities(even))
         even, energies = quasiparticles(even, fields, held, fit_multipliers(even, fields, held))
         found = [self.from_vacuum(vacuum)[0] for vacuum in candidates(even, energies, h.numbers, blocking)]
-        return min(found, key=lambda item: (not item.converged, item.violation > 1e-4, round(item.energy, 6)))
+        found = [found[k] for k in rising([item.energy for item in found], SAME_ENERGY)]
+        return min(found, key=lambda item: (not item.converged, item.violation > 1e-4))
 
     def from_start(self, seed: int, start: int) -> list[Minimum]:
         mean = MeanField(self.force, replace(self.point.symmetry, mirror=True))

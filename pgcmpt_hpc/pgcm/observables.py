@@ -9,6 +9,7 @@ import numpy as np
 from ..basis.angular import clebsch_gordan
 from ..common.arrays import Array
 from ..common.nucleus import SPECIES, Label, halved
+from ..common.ties import SAME_ENERGY, rising
 from ..interaction.model import Hamiltonian
 from ..meanfield.symmetry import Symmetry, common_period
 from ..results.hamiltonian import CurrentsRecord
@@ -143,10 +144,9 @@ class Observables:
 
         B = <f||T||i>^2 / (2Ji + 1). For E0, b = <f| sum of charge x r^2 |i>^2 and rho2 = b / R0^4.
         """
-        found = []
-        for final, initial in (
-            combinations(sorted(states, key=lambda s: (round(s.energy, 8), s.label)), 2) if self.good_spin else ()
-        ):
+        found, by_label = [], sorted(states, key=lambda state: state.label)
+        ordered = [by_label[k] for k in rising([state.energy for state in by_label], SAME_ENERGY)]
+        for final, initial in combinations(ordered, 2) if self.good_spin else ():
             line = partial(TransitionRecord, initial=str(initial.label), final=str(final.label))
             ji, jf = initial.label.spin, final.label.spin
             if initial.label.sector == final.label.sector:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ..batch.latex import nucleus_name, state_name
 from ..batch.sweep import METHODS, SweepRow
 from ..common.arrays import Array
+from ..common.ties import SAME_ENERGY, first_lowest
 from .style import COLOURS
 
 _ARROWS = 12
@@ -105,18 +106,19 @@ def absolute(rows: list[SweepRow]) -> list[Scheme]:
 
 
 def _relative(rows: list[SweepRow]) -> tuple[list[Scheme], str]:
-    """Above 0+1, or with an odd Z or N above the lowest of each column. Also names another zero, if it takes one."""
-    measured, zero = rows[0].measured, ""
-    columns = {scheme.name: scheme.energies for scheme in absolute(rows)} | {METHODS["exp"]: measured.energies}
-    pgcm = columns[METHODS["pgcm"]]
-    if rows[0].nucleus and rows[0].nucleus.even_even:
-        zero = "0+1" if "0+1" in pgcm else min(pgcm, key=pgcm.__getitem__)
+    """All above one state, which it names unless that is 0+1."""
+    measured, zero = rows[0].measured, rows[0].zero
+    columns = {scheme.name: scheme.energies for scheme in absolute(rows)}
+    pgcm, bases = columns[METHODS["pgcm"]], {METHODS["exp"]: rows[0].zero_exp}
+    if zero not in pgcm:  # 0+1 is not listed
+        zero = list(pgcm)[first_lowest(list(pgcm.values()), SAME_ENERGY)]
+        bases = {}
+    columns[METHODS["exp"]] = measured.energies
     computed = {(t.initial, t.final): t.b for row in rows for t in row.decays if t.multipole == "E2"}
     strengths, schemes = {METHODS["pgcm"]: computed, METHODS["exp"]: measured.strengths}, []
     errors = {METHODS["total"]: _errors(rows, "total", True)}
     for name, energies in columns.items():
-        if energies and (not zero or zero in energies):
-            base = energies[zero] if zero else 0.0 if name == METHODS["exp"] else min(energies.values())
+        if energies and (base := energies.get(zero, bases.get(name))) is not None:
             above = {label: energy - base for label, energy in energies.items()}
             schemes.append(Scheme(name, above, _strongest(strengths.get(name, {}), above), errors.get(name, {})))
     return schemes, "" if zero == "0+1" else zero

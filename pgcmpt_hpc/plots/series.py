@@ -33,11 +33,6 @@ def _separation(name: str) -> Value:
     return lambda row, level: row.separations.get(f"{name}_{level}")
 
 
-def _ground_energy(row: SweepRow, level: str) -> float | None:
-    energy = row.energy(level)
-    return energy - (row.excitation(level) or 0) if level == "exp" and energy is not None else energy
-
-
 def _by_mass(nucleus: Nucleus | None) -> tuple[int, ...]:
     return (nucleus.mass, nucleus.protons) if nucleus else ()
 
@@ -46,7 +41,7 @@ def _panels_of(rows: list[SweepRow]) -> list[_Panel]:
     grounds, twos = [row for row in rows if row.is_ground], [row for row in rows if row.state == "2+1"]
     kind = "n" if any({"s1n_hfb", "s2n_hfb"} & row.separations.keys() for row in rows) else "p"
     wanted = [
-        _Panel("ground-state energy [MeV]", grounds, _ground_energy, SweepRow.error),
+        _Panel("ground-state energy [MeV]", grounds, SweepRow.ground_energy, SweepRow.error),
         _Panel(f"$S_{{{kind}}}$ [MeV]", grounds, _separation(f"s1{kind}")),
         _Panel(f"$S_{{2{kind}}}$ [MeV]", grounds, _separation(f"s2{kind}")),
     ]
@@ -68,18 +63,18 @@ def _in_one_basis(rows: list[SweepRow]) -> list[SweepRow]:
     ]
 
 
-def _set_axis(axes: Any, axis: str, places: list[Cell]) -> list[float]:
+def _set_axis(axes: Any, axis: str, places: list[Cell], no_core: bool) -> list[float]:
     """Numbers stand to scale, and anything else at equal steps. Gives where."""
     if all(isinstance(x, (int, float)) and not isinstance(x, bool) for x in places):
         positions = [float(x or 0) for x in places]
         if len(places) <= 10 and min(np.diff(positions), default=1) > np.ptp(positions) / 12:
             axes.set_xticks(positions, [f"{x:g}" for x in positions])
-        axes.set_xlabel(key_name(axis))
+        axes.set_xlabel(key_name(axis, no_core))
         return positions
     names = [nucleus_name(str(x)) if axis == "nucleus" else plain(str(x).rpartition("/")[2][-28:]) for x in places]
     crowded = sum(map(len, map(str, places))) > 30
     axes.set_xticks(range(len(places)), names, rotation=90 * crowded)
-    axes.set(xlabel="" if axis == "nucleus" else key_name(axis), xlim=(-0.4, len(places) - 0.6))
+    axes.set(xlabel="" if axis == "nucleus" else key_name(axis, no_core), xlim=(-0.4, len(places) - 0.6))
     return list(range(len(places)))
 
 
@@ -102,7 +97,7 @@ def chain(rows: list[SweepRow]) -> Figure | None:
     lines = [(*item, level) for item in enumerate(settings) for level in LEVELS] + [(0, (), "exp")]
     figure, all_axes = panels(len(shown), 3.4, columns=2 if len(shown) == 4 else 3)
     for axes, panel in zip(all_axes, shown, strict=True):
-        x = _set_axis(axes, axis, places)
+        x = _set_axis(axes, axis, places, all(row.caption.no_core for row in rows if row.caption))
         computed = [row for row in panel.rows if any(panel.value(row, level) is not None for level in LEVELS)]
         for number, values, level in lines:
             mine = {place(row): row for row in computed if level == "exp" or setting(row) == values}

@@ -25,6 +25,23 @@ def on_vacua(summary: Summary, state: StateRecord) -> Array:
     return np.where(np.bincount(vacuum) > 1, np.sqrt(np.bincount(vacuum, g**2)), np.bincount(vacuum, g))
 
 
+def hfb_energies(summary: Summary) -> list[float | None]:
+    return [vacuum.energy if vacuum.has_numbers(summary.hamiltonian.active) else None for vacuum in summary.vacua]
+
+
+def charge_ratio(summary: Summary, values: list[float]) -> float | None:
+    """With a core: the factor that best takes a measure of each vacuum's deformation to the beta2 of its charge."""
+    charged = np.array([vacuum.beta2_charge or 0.0 for vacuum in summary.vacua])
+    return float(charged @ charged / (charged @ values)) if abs(charged @ values) > 1e-6 else None
+
+
+def _beta_label(summary: Summary) -> str:
+    if summary.hamiltonian.no_core:
+        return r"$\beta$"
+    ratio = charge_ratio(summary, [vacuum.beta2 for vacuum in summary.vacua])
+    return r"valence $\beta$" + (f" (of the charge: {ratio:.2g} times that)" if ratio else "")
+
+
 def _in_sextant(summary: Summary) -> tuple[Array, Array]:
     """The distinct shapes as beta exp(i gamma) with gamma from 0 to 60 degrees, and that of each vacuum."""
     shapes = np.array([v.beta2 * np.exp(1j * np.radians(v.gamma or 0)) for v in summary.vacua])
@@ -33,7 +50,7 @@ def _in_sextant(summary: Summary) -> tuple[Array, Array]:
     return distinct, which
 
 
-def _map(axes: Any, shapes: Array, values: Array, title: str, colours: str) -> None:
+def _map(axes: Any, shapes: Array, values: Array, title: str, colours: str, label: str) -> None:
     known, top = np.isfinite(values), 1.08 * abs(shapes).max()
     x, y, values = shapes.real[known], shapes.imag[known], values[known]
     scale = {"cmap": colours, "vmin": 0, "vmax": max(values.max(initial=0), 1e-3)}
@@ -45,7 +62,7 @@ def _map(axes: Any, shapes: Array, values: Array, title: str, colours: str) -> N
     for gamma in (20, 40, 60):
         place = 1.04 * top * np.exp(1j * np.radians(gamma))
         axes.text(place.real, place.imag, (r"$\gamma$ = " if gamma == 60 else "") + f"{gamma}°", size=8.5)
-    axes.set(aspect="equal", xlim=(0, 1.12 * top), ylim=(0, top), xlabel=r"$\beta$", yticks=[])
+    axes.set(aspect="equal", xlim=(0, 1.12 * top), ylim=(0, top), xlabel=label, yticks=[])
     axes.spines[["top", "left", "right", "bottom"]].set_visible(False)
     axes.tick_params(top=False, direction="out")
     axes.set_title(title, size=9.5)
@@ -60,14 +77,14 @@ def _planes(count: int) -> tuple[Any, list[Any]]:
 def energy_plane(summary: Summary) -> Figure:
     """Of several vacua of one shape, the lowest."""
     shapes, which = _in_sextant(summary)
-    surfaces: dict[str, Any] = {"HFB": [v.energy for v in summary.vacua]}
+    surfaces: dict[str, Any] = {"HFB": hfb_energies(summary)}
     surfaces |= {f"projected, {state_name(s.sector)}": s.projected_energies for s in summary.sectors[:2]}
     figure, all_axes = _planes(len(surfaces))
     for axes, (name, energies) in zip(all_axes, surfaces.items(), strict=True):
         lowest = np.full(len(shapes), np.inf)
         np.fmin.at(lowest, which, np.array(energies, dtype=float))
         base = lowest.min() if np.isfinite(lowest).any() else 0.0
-        _map(axes, shapes, lowest - base, f"{name}: MeV above {base:.2f}", "viridis")
+        _map(axes, shapes, lowest - base, f"{name}: MeV above {base:.2f}", "viridis", _beta_label(summary))
     return figure
 
 
@@ -76,7 +93,7 @@ def collective_plane(summary: Summary) -> Figure:
     figure, all_axes = _planes(len(summary.states))
     for axes, state in zip(all_axes, summary.states, strict=True):
         title = rf"{state_name(state.label)}: $\Sigma_K\, g^2$"
-        _map(axes, shapes, np.bincount(which, on_vacua(summary, state) ** 2), title, "Blues")
+        _map(axes, shapes, np.bincount(which, on_vacua(summary, state) ** 2), title, "Blues", _beta_label(summary))
     return figure
 
 

@@ -34,7 +34,7 @@ def _coordinate(summary: Summary) -> tuple[Array, str, list[Array]]:
     bands = [v.source.partition("blocked ")[2] or v.total_parity == -1 for v in vacua]
     rows = [(band, *(round(getattr(v, other), 3) for other in others)) for v, band in zip(vacua, bands, strict=True)]
     order = [i for i in np.argsort(x, kind="stable") if vacua[i].same_as is None]
-    label = "valence " * (name == "radius" and not summary.hamiltonian.no_core) + key_name(f"vacua.{name}")
+    label = key_name(f"vacua.{name}", summary.hamiltonian.no_core)
     return x, label, [np.array([i for i in order if rows[i] == row], dtype=int) for row in dict.fromkeys(rows)]
 
 
@@ -53,10 +53,14 @@ def energy_curves(summary: Summary, rows: list[SweepRow]) -> Figure:
     columns = levels.absolute(rows)
     height = levels.height_for(columns) if columns else 3.6
     figure, (left, *right) = panels(2 if columns else 1, 3.4 if columns else 4.2, share=True, height=height)
-    _curve(left, summary, [v.energy for v in summary.vacua], "HFB", color="black", marker="o", ls="--", mfc="white")
+    _curve(left, summary, shapes.hfb_energies(summary), "HFB", color="black", marker="o", ls="--", mfc="white")
     for k, sector in enumerate(summary.sectors):
         _curve(left, summary, sector.projected_energies, f"projected, {state_name(sector.sector)}", **look(k))
     left.set_ylabel("energy [MeV]")
+    if (ratio := shapes.charge_ratio(summary, [v.q20 for v in summary.vacua])) and "q_{20}" in left.get_xlabel():
+        top = left.secondary_xaxis("top", functions=(lambda q20: ratio * q20, lambda beta: beta / ratio))
+        top.set_xlabel(r"$\beta_2$ of the charge, about")
+        left.tick_params(top=False)
     if columns:
         levels.draw(right[0], columns, height, _sector_colours(summary), values=False)
     legend_below(figure)
@@ -98,6 +102,8 @@ def convergence(summary: Summary) -> Figure:
 
 
 def figures(summary: Summary, rows: list[SweepRow]) -> dict[str, Figure]:
+    if not summary.vacua:
+        return {}
     found = {"energy_curves": energy_curves(summary, rows)}
     if summary.states:
         found |= {"levels": levels.level_schemes([rows], [""]), "collective": collective(summary)}

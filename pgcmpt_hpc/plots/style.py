@@ -37,6 +37,7 @@ _SYMBOLS = {
     "vacua.pairing": "pairing strength",
     "pt2.shift": "imaginary shift",
 }
+_OF_ACTIVE_NUCLEONS = [f"vacua.{name}" for name in ("q20", "q22", "q30", "beta2", "beta3", "radius")]
 
 
 def paper() -> Any:
@@ -93,9 +94,10 @@ def _unit(dotted: str) -> str:
     return re.sub(r"\^(\d)", r"$^\1$", INPUT_UNITS.get(dotted, ""))
 
 
-def key_name(dotted: str) -> str:
+def key_name(dotted: str, no_core: bool = True) -> str:
     """An input key as the label of an axis."""
-    return (_SYMBOLS.get(dotted) or dotted) + f" [{_unit(dotted)}]" * (dotted in INPUT_UNITS)
+    valence = "valence " if dotted in _OF_ACTIVE_NUCLEONS and not no_core else ""
+    return valence + (_SYMBOLS.get(dotted) or dotted) + f" [{_unit(dotted)}]" * (dotted in INPUT_UNITS)
 
 
 def settings_text(settings: Mapping[str, Cell]) -> str:

@@ -100,6 +100,7 @@ class GridRule:
     gauge_points: int | None = None
     mirror: bool = added(True)
     azimuth_points: int | None = added(None)
+    refinement: int = added(0)  # how often the automatic grid between vacua has proved too coarse
 
     @property
     def automatic(self) -> "GridRule":
@@ -124,8 +125,10 @@ class GridRule:
     def for_vacua(self, spreads: list[Spread], spin: float) -> Grid:
         """For kernels between vacua. One grid serves all J up to 8, so stored kernels outlive a change of states."""
         top = 8 * max(1, math.ceil(spin / 8))
-        spins, ks = (max(_reach(getattr(s, name), 1e-11) for s in spreads) + top + 4 for name in ("spin", "k"))
-        return self._grid(spins, ks, [max(_reach(s.pairs[k], 1e-12) for s in spreads) for k in (0, 1)], spreads)
+        spare = 4 + 12 * self.refinement
+        spins, ks = (max(_reach(getattr(s, name), 1e-11) for s in spreads) + top + spare for name in ("spin", "k"))
+        distances = [max(_reach(s.pairs[k], 1e-12) for s in spreads) + 2 * self.refinement for k in (0, 1)]
+        return self._grid(spins, ks, distances, spreads)
 
     def coarse_keys(self, spreads: list[Spread], spin: float) -> dict[str, int]:
         """The user's counts that lie below the automatic ones, and those."""

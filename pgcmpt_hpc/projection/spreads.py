@@ -68,9 +68,9 @@ def m_distribution(vacuum: Vacuum, tilt: float | None) -> Array:
 
 
 def _widest(distributions: list[Array]) -> Array:
-    """A stand-in for the distribution of J, whose tail is that of M along the axis with the most."""
-    widest = max(distributions, key=lambda p: round(float(p @ np.arange(len(p)) ** 2), 6))
-    return np.concatenate([widest[:1], widest[1:] / _TOP_M])
+    """A stand-in for the distribution of J: at each J, the most that M has along any axis. For J = 0, the least."""
+    padded = np.array([np.pad(p, (0, max(map(len, distributions)) - len(p))) for p in distributions])
+    return np.concatenate([[padded[:, 0].min()], padded[:, 1:].max(axis=0) / _TOP_M])
 
 
 @dataclass(frozen=True, eq=False)

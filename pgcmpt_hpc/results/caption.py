@@ -48,6 +48,9 @@ def in_short(values: list[str]) -> str:
 
 def basis_text(captions: list[Caption]) -> str:
     """In LaTeX, which matplotlib reads too."""
-    emax, hw = (in_short([f"{x:.4g}" for x in sorted(getattr(c, name) for c in captions)]) for name in ("emax", "hw"))
-    space = "valence space; " * (not all(caption.no_core for caption in captions))
-    return space + rf"$e_{{\mathrm{{max}}}}$ = {emax}; $\hbar\omega$ = {hw} MeV"
+    hw = in_short([f"{x:.4g}" for x in sorted(caption.hw for caption in captions)])
+    emax = in_short([str(x) for x in sorted(caption.emax for caption in captions if caption.no_core)])
+    parts = [] if all(caption.no_core for caption in captions) else ["valence space"]
+    if emax:
+        parts.append(rf"$e_{{\mathrm{{max}}}}$ = {emax}")
+    return "; ".join([*parts, rf"$\hbar\omega$ = {hw} MeV"])

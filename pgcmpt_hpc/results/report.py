@@ -29,12 +29,14 @@ def _k_content(state: StateRecord) -> str | None:
 
 
 _RADIUS: Column[VacuumRecord] = Column("radius", "radius [{}]", ".3f")
+_BETA: Column[VacuumRecord] = Column("beta2", "beta2", ".3f")
 _VACUA: list[Column[VacuumRecord]] = [
     Column("source", "source"),
     Column("energy", "E(HFB) [{}]", ".6f"),
     Column("e_number_projected", "E(N,Z) [{}]", ".6f"),
     Column("q20", "q20 [{}]", ".3f"),
-    Column("beta2", "beta2", ".3f"),
+    _BETA,
+    Column("beta2_charge", "beta2 of the charge", ".3f"),
     Column(lambda v: None if v.symmetry in (None, "axial") else v.gamma, "gamma", ".1f"),
     Column(_band, "K"),
     Column(lambda v: None if v.parity else v.q30, "q30 [fm^3]", ".3f"),
@@ -165,8 +167,8 @@ def _hamiltonian(summary: Summary) -> list[str]:
 
 
 def _vacua(vacua: Sequence[VacuumRecord], no_core: bool) -> list[str]:
-    radius = _RADIUS if no_core else replace(_RADIUS, heading="valence radius [{}]")
-    columns = [radius if column is _RADIUS else column for column in _VACUA]
+    bare = () if no_core else (_RADIUS, _BETA)
+    columns = [replace(column, heading=f"valence {column.heading}") if column in bare else column for column in _VACUA]
     return table("Vacua", columns, vacua, numbered=True) + [
         f"  vacuum {number} repeats vacuum {vacuum.same_as + 1}, and is left out of the mixing"
         for number, vacuum in enumerate(vacua, 1)

@@ -1,7 +1,9 @@
 """What a run says of the mixing, of its states, and of the transitions between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..common.ties import SAME_ENERGY, first_lowest
 from .fields import inline, result
 from .second_order import Correction
 
@@ -89,6 +91,11 @@ class StateRecord:
         "f over the vacua, or the `members` of its sector. Each vacuum has a positive overlap with the one most like it"
     )
     collective: tuple[float, ...] = result("N^(1/2) f, with its largest entry positive")
+
+
+def lowest_state(energies: Sequence[tuple[float, float | None]]) -> int:
+    """Its place, from `e_pgcm` and `e_total` of each state. The latter is the quoted one, if there is any."""
+    return first_lowest([pgcm if total is None else total for pgcm, total in energies], SAME_ENERGY)
 
 
 @dataclass(frozen=True, kw_only=True)

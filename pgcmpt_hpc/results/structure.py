@@ -46,7 +46,9 @@ _LEVEL: list[Column[tuple[str, LevelRecord]]] = [
 
 def single_particle(summary: Summary) -> list[str]:
     """Near the Fermi level of the lowest vacuum."""
-    number, vacuum = min(enumerate(summary.vacua, 1), key=lambda item: round(item[1].energy, 5))
+    if (place := summary.lowest_vacuum) is None:
+        return []
+    number, vacuum = place + 1, summary.vacua[place]
     species = zip(SPECIES, (vacuum.proton_levels, vacuum.neutron_levels), summary.hamiltonian.active, strict=True)
     rows = [
         (name, level)

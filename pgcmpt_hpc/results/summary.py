@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..common.ties import SAME_ENERGY, first_lowest
 from .fields import keys, records_under, result
 from .hamiltonian import CurrentsRecord, HamiltonianRecord, NucleusRecord
 from .states import SectorRecord, StateRecord, TransitionRecord
@@ -39,6 +40,7 @@ class Summary:
     vacua: tuple[VacuumRecord, ...] = result("In the order of the input")
     sectors: tuple[SectorRecord, ...] = result("One for each J and parity")
     states: tuple[StateRecord, ...] = result("In the order of `states.list`")
+    missing_states: tuple[str, ...] | None = result("Those of the list that the vacua cannot make", default=None)
     transitions: tuple[TransitionRecord, ...] = result("Between those states")
     observables_level: str = result("`PGCM`: no moment, radius or strength has a PT(2) correction")
     currents: CurrentsRecord | None = result("What the moments and strengths were computed with", default=None)
@@ -49,6 +51,12 @@ class Summary:
     versions: dict[str, str] = result("Of the program and its libraries")
     input: Tables = result("The input, with all defaults")
     input_key: str = result("A fingerprint of its content")
+
+    @property
+    def lowest_vacuum(self) -> int | None:
+        """Its place among the vacua. One from a file counts only with the right mean numbers."""
+        places = [q for q, vacuum in enumerate(self.vacua) if vacuum.has_numbers(self.hamiltonian.active)]
+        return places[first_lowest([self.vacua[q].energy for q in places], SAME_ENERGY)] if places else None
 
 
 UNITS = {key.name: key.unit for _, kind in records_under(Summary) for key in keys(kind).values() if key.unit}

@@ -1,8 +1,11 @@
 """What a run says of a vacuum."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .fields import inline, result
+
+NUMBER_DRIFT = 1e-3  # of a mean particle number; times a chemical potential, some 10 keV
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +44,10 @@ class VacuumRecord:
     q22: float | None = result("⟨Σ r² (Y22 + Y2-2)⟩ / 2", "fm^2", default=None)
     q30: float = result("⟨Σ r³ Y30⟩", "fm^3")
     beta2: float = result("4π q20 / (3 A R0²), with R0 = 1.2 A^(1/3) fm. If not axial, that over cos `gamma`")
+    beta2_charge: float | None = result(
+        "With a core `beta2` counts bare valence nucleons. This is the same with their charges, and Z for A",
+        default=None,
+    )
     gamma: float | None = result(
         "Its tangent is √2 q22 / q20. It is 0 if axial, where `beta2` has the sign", "degrees", default=None
     )
@@ -63,9 +70,17 @@ class VacuumRecord:
     )
     converged: bool = result("Whether the search converged")
     search: SearchRecord | None = inline(None)
+    pn_mixing: float | None = result(
+        "Of a file that mixes protons with neutrons: the largest element of rho or kappa that was dropped", default=None
+    )
+    pn_mixing_cost: float | None = result("`energy` less that of the file as it is", "MeV", default=None)
     same_as: int | None = result(
         "The earlier vacuum that this one repeats, counted from 0. A repeat costs nothing, and has zero weight",
         default=None,
         null=True,
     )
     single_reference: SingleReference | None = inline(None)
+
+    def has_numbers(self, active: Sequence[int]) -> bool:
+        """Otherwise its `energy` is not one of this nucleus."""
+        return max(abs(self.protons - active[0]), abs(self.neutrons - active[1])) <= NUMBER_DRIFT

@@ -6,6 +6,8 @@ from ..common.nucleus import SPECIES, Label, Nucleus
 from ..config.schema import Pt2Keys
 from ..interaction.model import Hamiltonian
 from ..interaction.threebody.densities import shell_model_density
+from ..meanfield.constraints import Point
+from ..meanfield.vacuum import Vacuum
 from ..projection.grids import GridRule
 from ..pt2.solver.error import LEAST_STEPS, RESOLUTION
 from ..pt2.solver.factored import LARGEST
@@ -13,8 +15,9 @@ from ..results.doubts import Doubt
 from ..results.hamiltonian import ThreeBodyRecord
 from ..results.second_order import Correction
 from ..results.states import Expectations
+from ..results.vacua import NUMBER_DRIFT, VacuumRecord
 
-_DRIFT = 1e-3  # of a mean particle number; times a chemical potential, some 10 keV
+PROJECTED = 1e-4  # the largest miss of a projected quantum number that needs no word
 _MOVES = 0.05  # E(2) moves strongly when it changes by this share at the probing shift
 _LARGE_NORM = 1.0
 _DIVERGENT = 1e12  # a first-order norm at which rounding decides E(2)
@@ -35,6 +38,40 @@ def of_three_body(h: Hamiltonian, found: ThreeBodyRecord, settled: bool) -> list
     return doubts + [Doubt(text, True)] * (not settled)
 
 
+def of_numbers(h: Hamiltonian, point: Point, vacuum: Vacuum) -> list[Doubt]:
+    """A search that cannot meet its shape may buy it with more nucleons, and so end below the exact energy."""
+    misses = [
+        f"{part.number:.3f} {name} of {number}"
+        for name, part, number in zip(SPECIES, vacuum, h.numbers, strict=True)
+        if not abs(part.number - number) <= NUMBER_DRIFT
+    ]
+    if not misses:
+        return []
+    text = f"there is no vacuum at {point}: its search did not converge, and ended with {' and '.join(misses)}"
+    return [Doubt(f"{text}. The point may be out of reach", True)]
+
+
+def of_file(vacuum: VacuumRecord, numbers: tuple[int, int]) -> list[Doubt]:
+    doubts = []
+    if vacuum.pn_mixing is not None:
+        text = f"the vacuum {vacuum.source} mixes protons with neutrons by {vacuum.pn_mixing:.1e}; that part is dropped"
+        doubts.append(Doubt(f"{text}, which changes its energy by {vacuum.pn_mixing_cost:+.1e} MeV"))
+    if max(abs(vacuum.protons - numbers[0]), abs(vacuum.neutrons - numbers[1])) >= 1:
+        text = f"the vacuum {vacuum.source} has {vacuum.protons:.2f} active protons and {vacuum.neutrons:.2f} neutrons"
+        doubts.append(Doubt(f"{text}, so only its projected energies are those of this nucleus"))
+    return doubts
+
+
+def of_groups(groups: list[list[Label]]) -> list[Doubt]:
+    """`groups` are states of one parity, by the set of vacua that they live on."""
+    if len(groups) < 2:
+        return []
+    named = " and those of ".join(", ".join(map(str, group)) for group in groups)
+    text = f"the vacua of {named} do not mix, so the strengths between these groups vanish and are no predictions"
+    cure = 'Pairing links them: leave vacua.pairing at 1 and set vacua.method = "vap", or add shapes between theirs'
+    return [Doubt(f"{text}. {cure}")]
+
+
 def of_single_reference(number: int, gap: float) -> list[Doubt]:
     text = f"vacuum {number}: (B)MBPT(2) has a denominator of {gap:.3f} MeV, so its value means little"
     return [Doubt(text)] * (gap < 1)
@@ -48,17 +85,19 @@ def of_projection(rule: GridRule, label: Label, values: Expectations) -> tuple[f
             misses[f"the number of {name}"] = values.numbers[s] - rule.numbers[s]
             misses[f"the variance of the number of {name}"] = values.number_variance[s]
     error = max(map(abs, misses.values()), default=0.0)
-    if error <= 1e-4:
+    if error <= PROJECTED:
         return error, []
     worst = max(misses, key=lambda name: abs(misses[name]))
-    cure = "raise projection.beta_points, projection.azimuth_points and projection.gauge_points, or states.norm_cut"
+    given = [name for name in ("beta_points", "azimuth_points", "gauge_points") if getattr(rule, name)]
+    cure = f"raise or leave out projection.{' and projection.'.join(given)}, or " if given else ""
+    cure += "raise states.norm_cut"
     return error, [Doubt(f"{label}: {worst} is off by {misses[worst]:.1e} after projection; {cure}", not error < 1e-2)]
 
 
 def of_free_numbers(rule: GridRule, label: Label, values: Expectations, with_pt2: bool) -> list[Doubt]:
     """A paired vacuum that is not projected holds other nuclei too, and the mixing favours the more bound ones."""
     free = [s for s in (0, 1) if not rule.symmetries.numbers[s]]
-    drifted = [s for s in free if abs(values.numbers[s] - rule.numbers[s]) > _DRIFT]
+    drifted = [s for s in free if abs(values.numbers[s] - rule.numbers[s]) > NUMBER_DRIFT]
     spread = [s for s in free if values.number_variance[s] > 1e-7]
     cure = f"project on the {' and '.join(SPECIES[s] for s in drifted or spread)}, or use vacua.pairing = 0"
     if drifted:

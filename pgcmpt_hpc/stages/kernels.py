@@ -1,13 +1,13 @@
 """The kernels between all pairs of vacua, shared out over ranks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from ..common.arrays import fingerprint
-from ..common.nucleus import LOWEST, Label, halved
+from ..common.nucleus import LOWEST
 from ..config.schema import Config
 from ..config.validate import refuse
 from ..costs.model import Model
@@ -23,6 +23,7 @@ from ..projection.grids import Grid, GridRule
 from ..projection.spreads import Spread
 from ..storage.checkpoints import Entry
 from .job import Job
+from .missing import by_symmetry
 from .reuse import Reuse
 from .vacua import Vacua
 
@@ -52,26 +53,15 @@ class Projection:
     kernels: ProjectedVacua
 
 
-def _why_not(label: Label, numbers: list[QuantumNumbers], mirror: bool) -> str:
-    """Why no vacuum has a part with this J and parity."""
-    if not (right := [item for item in numbers if item.parity != -label.parity]):
-        cure = "add one with q30" if mirror else "add one of the other parity with vacua.blocked"
-        return f"all of them conserve parity; {cure}"
-    if mirror:
-        return "axial time-even vacua give only 0+, 1-, 2+, 3-, ..., and triaxial ones no 0- or 1+"
-    least = min(abs(item.k) for item in right)
-    return f"the least K of that parity is {halved(least)}, and J cannot be lower; name a lower one in vacua.blocked"
-
-
 def _check_states(config: Config, rule: GridRule, grid: Grid, numbers: list[QuantumNumbers]) -> None:
     on = rule.symmetries
     if on.spin and not (on.parity or rule.mirror or rule.parity_conserved):
         cause = "vacua that break both parity and time reversal need it, or their states of good J have no label"
         refuse(config.origin, "projection.parity", cause)
-    for label in (label for label in config.labels if label != LOWEST):
-        if not any(grid.components(item, label.sector).size for item in numbers):
-            cause = _why_not(label, numbers, rule.mirror)
-            refuse(config.origin, "states.list", f"the vacua cannot make {label}: {cause}")
+    missing = [None if label == LOWEST else by_symmetry(label, grid, numbers) for label in config.labels]
+    if all(missing) and missing[0]:
+        missing[0].refuse(config)
+    for label in config.labels:
         if label.parity < 0 and not (on.spin or on.parity):
             refuse(config.origin, "states.list", f"{label} needs projection on parity")
 
@@ -122,8 +112,8 @@ def _kernels(job: Job, force: Force, vacua: list[Vacuum], rule: GridRule, spread
     return [PairKernels(pair.bra, pair.ket, pair.angles, found[pair.key]) for pair in pairs]
 
 
-def project(job: Job, vacua: Vacua) -> Projection:
-    rule = grid_rule(job.config, vacua.force.hamiltonian.numbers, vacua.distinct)
+def project(job: Job, vacua: Vacua, refinement: int = 0) -> Projection:
+    rule = replace(grid_rule(job.config, vacua.force.hamiltonian.numbers, vacua.distinct), refinement=refinement)
     with job.stage("PGCM kernels"):
         spreads = job.team.map(lambda vacuum: Spread.of(vacuum, rule.numbers), vacua.distinct)
         numbers, grid = list(map(QuantumNumbers.of, vacua.distinct)), rule.for_vacua(spreads, 0)

@@ -3,27 +3,32 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import NoReturn
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ..common.arrays import Array
 from ..common.nucleus import GROUND_STATE, LOWEST, Label, Sector, spin_of
+from ..common.ties import SAME_ENERGY, first_lowest
 from ..config.schema import Config
 from ..config.validate import refuse
 from ..inputs.identity import currents_of
 from ..inputs.vacua import highest_spin
 from ..meanfield.energy import MeanField
 from ..meanfield.symmetry import GENERAL
-from ..pgcm.mixing import NOISE, Mixing
+from ..pgcm.mixing import Mixing
 from ..pgcm.observables import Observables, PgcmState
 from ..pgcm.signs import vacuum_signs
 from ..results.doubts import Doubt, survives
 from ..results.states import SectorRecord, StateRecord, TransitionRecord
 from . import checks
 from .job import Job
-from .kernels import Projection
+from .kernels import Projection, project
+from .missing import Missing, by_norm, by_symmetry
 from .sectors import Shown, Solved, sector_name
+from .vacua import Vacua
+
+_REFINEMENTS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,28 +51,19 @@ class Spectrum:
     signs: Array  # of each vacuum, as the results have it
     arrays: dict[str, Array]  # by their path in results.h5
     zero: Label | None  # from which excitation energies count; None for the lowest state of the run
+    missing: list[Missing]
+    doubts: list[Doubt]  # beside those of each state
+
+    @property
+    def projection_error(self) -> float:
+        return max(state.projection_error for state in self.states)
 
     @property
     def states(self) -> tuple[StateRecord, ...]:
         return tuple(reference.record for reference in self.references)
 
 
-def _refuse_state(config: Config, label: Label, mixing: Mixing, coarse: dict[str, int]) -> NoReturn:
-    values, count = mixing.norm_eigenvalues, len(mixing.energies)
-    largest = f"norm eigenvalues up to {max(values[0], 0):.1e}, cut {mixing.cut:.1e}"
-    if label.index <= len(values):
-        if NOISE < values[label.index - 1] <= config.states.norm_cut * values[0] and values[-1] > -NOISE:
-            refuse(config.origin, "states.norm_cut", f"it removes {label} ({largest}); lower it")
-        for name, enough in coarse.items():
-            cure = f"leave the key out, which gives {enough} points"
-            refuse(config.origin, f"projection.{name}", f"the grid is too coarse for {label} ({largest}); {cure}")
-    cause = f"they span only {count} such state{'s' * (count > 1)}" if count else "its projected norm is zero"
-    refuse(config.origin, "states.list", f"the vacua cannot make {label}: {cause} ({largest})")
-
-
-def _state(config: Config, label: Label, mixing: Mixing, coarse: dict[str, int]) -> PgcmState:
-    if label.index > len(mixing.energies):
-        _refuse_state(config, label, mixing, coarse)
+def _state(label: Label, mixing: Mixing) -> PgcmState:
     return PgcmState(
         label,
         float(mixing.energies[label.index - 1]),
@@ -84,7 +80,7 @@ def _lowest(config: Config, projection: Projection, solved: Callable[[Sector], S
     found = [(float(e), sector) for sector in sectors for e in solved(sector).mixing.energies[:1]]
     if not found:
         refuse(config.origin, "states.list", f"the vacua cannot make any state up to J = {top:g}")
-    return Label(*next(sector for energy, sector in found if energy < min(found)[0] + 1e-7), 1)
+    return Label(*found[first_lowest([energy for energy, _ in found], SAME_ENERGY)][1], 1)
 
 
 def _reference(
@@ -116,6 +112,24 @@ def _reference(
     return Reference(state, density, f, source.label, record, doubts)
 
 
+def _unmixed(states: list[PgcmState], solved: Callable[[Sector], Solved]) -> list[Doubt]:
+    """Vacua that differ in more than two orbits at every angle fall into groups, each with states of its own."""
+    doubts = []
+    for parity in (1, -1):
+        own = [state for state in states if state.label.parity == parity]
+        links = [solved(sector).links for sector in dict.fromkeys(state.label.sector for state in own)]
+        if len(own) < 2:
+            continue
+        group_of, groups = connected_components(np.any(links, axis=0))[1], dict[int, list[Label]]()
+        for state in own:
+            shares = np.bincount(group_of[solved(state.label.sector).members.vacuum], state.collective**2)
+            groups.setdefault(int(shares.argmax()), []).append(state.label)
+        # Groups that meet in no J are apart by their K, which is no fault.
+        if any(len(set(group_of[np.diag(sector)]) & groups.keys()) > 1 for sector in links):
+            doubts += checks.of_groups(list(groups.values()))
+    return doubts
+
+
 def _solve(config: Config, projection: Projection) -> Spectrum:
     """An even-even nucleus takes F from 0+1, unless the state is a 0+ itself. Others take their own."""
     vacua, kernels, symmetries, cut = (
@@ -126,10 +140,18 @@ def _solve(config: Config, projection: Projection) -> Spectrum:
     )
     solved, repeats = cache(lambda sector: Solved.of(kernels, sector, cut)), vacua.repeats
     listed = list(dict.fromkeys(_lowest(config, projection, solved) if x == LOWEST else x for x in config.labels))
-    zero = GROUND_STATE if config.nucleus.even_even and len(kernels.members(GROUND_STATE.sector)) else None
+    coarse = projection.rule.coarse_keys(projection.spreads, max(label.spin for label in listed))
+
+    def why_not(label: Label) -> Missing | None:
+        found = by_symmetry(label, kernels.grid, kernels.numbers)
+        return found or by_norm(label, solved(label.sector).mixing, cut, coarse)
+
+    missing = [found for label in listed if (found := why_not(label))]
+    if not (listed := [label for label in listed if not why_not(label)]):
+        missing[0].refuse(config)
+    zero = GROUND_STATE if config.nucleus.even_even and not why_not(GROUND_STATE) else None
     labels = list(dict.fromkeys([*listed, *filter(None, [zero])]))
-    coarse = projection.rule.coarse_keys(projection.spreads, max(label.spin for label in labels))
-    states = {label: _state(config, label, solved(label.sector).mixing, coarse) for label in labels}
+    states = {label: _state(label, solved(label.sector).mixing) for label in labels}
     sectors = list(dict.fromkeys(label.sector for label in sorted(labels)))
     signs = vacuum_signs([solved(sector).by_vacuum for sector in [GROUND_STATE.sector] * bool(zero) + sectors])
     shown = {sector: Shown(solved(sector), repeats, signs, vacua.order[repeats.distinct]) for sector in sectors}
@@ -141,6 +163,9 @@ def _solve(config: Config, projection: Projection) -> Spectrum:
     for state in wanted:
         source = states[zero] if zero and state.label.sector != zero.sector else state
         references.append(_reference(config, projection, observables, (state, source), base, shown[state.label.sector]))
+    doubts = [item.doubt for item in missing] + (_unmixed(wanted, solved) if symmetries.spin else [])
+    if config.nucleus.even_even and not zero:
+        doubts.append(Doubt("the vacua cannot make 0+1, so each state takes F from its own density"))
     with_k = symmetries.spin and not all(vacuum[0].symmetry.plain for vacuum in vacua.distinct)
     return Spectrum(
         references,
@@ -149,14 +174,27 @@ def _solve(config: Config, projection: Projection) -> Spectrum:
         repeats.copied(signs),
         {f"pgcm/{sector_name(sector)}/{name}": a for sector, item in shown.items() for name, a in item.arrays.items()},
         zero,
+        missing,
+        doubts,
     )
 
 
-def mix_vacua(job: Job, projection: Projection) -> Spectrum:
+def _mixed(job: Job, vacua: Vacua, refinement: int) -> tuple[Projection, Spectrum]:
+    projection = project(job, vacua, refinement)
     with job.stage("PGCM mixing"):
-        spectrum = job.team.on_root(lambda: _solve(job.config, projection))
-        if job.config.nucleus.even_even and not spectrum.zero:
-            job.warn(Doubt("no vacuum has K = 0 and positive parity, so each state takes F from its own density"))
-        for reference in spectrum.references:
-            job.warn(*reference.doubts)
-        return spectrum
+        return projection, job.team.on_root(lambda: _solve(job.config, projection))
+
+
+def project_and_mix(job: Job, vacua: Vacua) -> tuple[Projection, Spectrum]:
+    """An automatic grid on which a state misses its quantum numbers is refined, for as long as that helps."""
+    projection, spectrum = _mixed(job, vacua, 0)
+    for refinement in range(1, _REFINEMENTS + 1):
+        rule, spreads, error = projection.rule, projection.spreads, spectrum.projection_error
+        if error <= checks.PROJECTED or job.team.agreed(bool(rule.coarse_keys(spreads, 0))):
+            break
+        job.progress.note(f"a quantum number is off by {error:.1e}, so the kernels are computed on a finer grid")
+        projection, spectrum = _mixed(job, vacua, refinement)
+        if spectrum.projection_error > error / 10:
+            break
+    job.warn(*spectrum.doubts, *(doubt for reference in spectrum.references for doubt in reference.doubts))
+    return projection, spectrum

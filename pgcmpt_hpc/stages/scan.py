@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from ..common.progress import Progress
+from ..common.ties import SAME_ENERGY, first_lowest
 from ..inputs.vacua import points
 from ..interaction.multipoles import Force
 from ..meanfield.constraints import beta_unit, moment, moments
@@ -30,9 +31,11 @@ def _lowest(job: Job, force: Force, beta2: float | None) -> tuple[float, float] 
     keys = replace(job.config.vacua, beta2=() if beta2 is None else (beta2,), minimum=beta2 is None, break_axial=None)
     h = force.hamiltonian
     searched = search_points(job, force, points(replace(job.config, vacua=keys), h)).values()
-    best = min((item.outcome.best for item in searched), key=lambda found: (not found.converged, found.energy))
-    found = moments(h, best.vacuum)["q20"] / beta_unit(h, 2), best.energy
-    return job.team.agreed(found if best.converged else None)
+    minima = [item.outcome.best for item in searched if item.outcome.best.converged]
+    if not job.team.agreed(bool(minima)):
+        return None
+    best = minima[first_lowest([found.energy for found in minima], SAME_ENERGY)]
+    return job.team.agreed((moments(h, best.vacuum)["q20"] / beta_unit(h, 2), best.energy))
 
 
 def wall(side: list[tuple[float, float]]) -> float:
@@ -50,7 +53,7 @@ def wall(side: list[tuple[float, float]]) -> float:
 def other_minimum(sides: list[list[tuple[float, float]]]) -> float | None:
     """The lowest point that lies below both its neighbours."""
     dips = [b for side in sides for a, b, c in zip(side, side[1:], side[2:], strict=False) if b[1] < min(a[1], c[1])]
-    found = min(dips, key=lambda dip: round(dip[1], 4), default=None)
+    found = dips[first_lowest([rise for _, rise in dips], 1e-4)] if dips else None
     return found[0] if found and found[1] < _WELL else None
 
 

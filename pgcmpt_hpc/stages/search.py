@@ -8,9 +8,10 @@ import numpy as np
 
 from ..basis.orbits import Spaces
 from ..common.arrays import fingerprint
+from ..common.ties import SAME_ENERGY, rising
 from ..interaction.multipoles import Force
 from ..meanfield.constraints import Point, neighbours
-from ..meanfield.images import is_preferred, standard_image
+from ..meanfield.images import DISTINCT, is_preferred, spin_twins, standard_image
 from ..meanfield.minimise import Minimum
 from ..meanfield.search import Search
 from ..meanfield.vacuum import Vacuum, distance, from_arrays, to_arrays, vacuum_key
@@ -49,6 +50,15 @@ class Outcome:
     def standard(self, force: Force, point: Point) -> "Outcome":
         return replace(self, best=replace(self.best, vacuum=standard_image(force, point, self.best.vacuum)))
 
+    def among_twins(self, force: Force, point: Point) -> "Outcome":
+        """With the one fixed choice among the vacua that differ from it by turned spins."""
+        best = own = self.best.vacuum
+        twins = [standard_image(force, point, twin) for twin in spin_twins(force, own)] if self.best.converged else []
+        others = [twin for twin in twins if distance(twin, own) > DISTINCT]
+        for other in others:
+            best = other if is_preferred(other, best) else best
+        return replace(self, best=replace(self.best, vacuum=best), degenerate=self.degenerate or bool(others))
+
     @classmethod
     def from_entry(cls, spaces: Spaces, entry: Entry) -> "Outcome":
         search, vacuum = entry["search"], from_arrays(spaces, entry)
@@ -67,7 +77,7 @@ def _lowest(outcomes: list[Outcome]) -> Outcome:
     least = min((item.best.energy for item in usable), default=0.0)
     tied = [item for item in usable if item.best.energy < least + _EQUAL]
     best = (tied or [item for item in outcomes if _misfit(item) < 2 * min(map(_misfit, outcomes))] or outcomes)[0].best
-    others = [item.best for item in tied if distance(item.best.vacuum, best.vacuum) > 0.05]
+    others = [item.best for item in tied if distance(item.best.vacuum, best.vacuum) > DISTINCT]
     for other in others:
         best = other if is_preferred(other.vacuum, best.vacuum) else best
     return Outcome(
@@ -163,7 +173,7 @@ def _from_neighbours(h_key: str, searches: dict[Point, Search], found: dict[Poin
     for point, others in neighbours(list(searches)).items():
         sources = [found[other] for other in others if found[other].best.converged]
         if not point.targets:  # the minimum must lie below the lowest point
-            sources = sorted(sources, key=lambda source: round(source.best.energy, 5))[:1]
+            sources = [sources[k] for k in rising([source.best.energy for source in sources], SAME_ENERGY)[:1]]
         for source in sources:
             wanted |= _piece(h_key, searches[point], searches[point].from_vacuum, source)
     return {name: piece for name, piece in wanted.items() if name not in tried}
@@ -199,6 +209,7 @@ def search_points(job: Job, force: Force, points: list[Point]) -> dict[Point, Se
             break
         tried |= wanted.keys()
         found = job.team.on_root(partial(_merged, found, wanted, new))
+    found = job.team.on_root(lambda: {point: outcome.among_twins(force, point) for point, outcome in found.items()})
     return {
         p: Searched(found[p], first[names[p]], found[p].best.energy < own[p].best.energy - _CONFIRMS) for p in found
     }

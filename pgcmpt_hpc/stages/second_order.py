@@ -11,7 +11,7 @@ from ..meanfield.vacuum import vacuum_key
 from ..results.doubts import survives
 from ..results.fields import from_json, to_json
 from ..results.second_order import Correction
-from ..results.states import StateRecord
+from ..results.states import StateRecord, lowest_state
 from ..results.uncertainty import with_errors
 from ..storage.checkpoints import Entry
 from . import checks
@@ -97,7 +97,8 @@ def correct(job: Job, projection: Projection, spectrum: Spectrum) -> tuple[State
         found, totals[record.label] = replace(found, intruder_warning=bool(intruders)), record.e_pgcm + found.e2
         converged = record.converged and survives(doubts)
         records.append(replace(record, correction=found, e_total=totals[record.label], converged=converged))
-    ground = totals.get(str(spectrum.zero)) if spectrum.zero else min(totals.values())
+    zero = str(spectrum.zero or records[lowest_state([(r.e_pgcm, r.e_total) for r in records])].label)
+    ground = totals.get(zero)
     records = [replace(r, ex_total=None if ground is None else totals[r.label] - ground) for r in records]
     on = projection.rule.symmetries
     if not (on.spin and all(on.numbers)):  # the error bars are fitted to projected states

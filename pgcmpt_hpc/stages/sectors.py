@@ -7,11 +7,14 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.nucleus import Label, Sector
+from ..common.ties import first_lowest
 from ..pgcm.matrices import Members, ProjectedVacua
 from ..pgcm.mixing import NOISE, Mixing, mix
 from ..pgcm.signs import state_signs
 from ..results.states import MemberRecord, SectorRecord
 from .repeats import Repeats
+
+_OVERLAP, _COUPLING = 1e-4, 1e-3  # between normalised states, the latter in MeV; vacua with less do not mix
 
 
 def sector_name(sector: Sector) -> str:
@@ -40,9 +43,19 @@ class Solved:
     @property
     def by_vacuum(self) -> tuple[Array, Array]:
         """N and H between the member of each vacuum that has the largest norm."""
-        sizes, parts = np.diag(self.norm).round(7), map(self.members.of, range(len(self.members.counts)))
-        places = np.array([part.start + sizes[part].argmax() if part.start < part.stop else -1 for part in parts])
+        sizes, parts = np.diag(self.norm), map(self.members.of, range(len(self.members.counts)))
+        places = np.array([p.start + first_lowest(-sizes[p], 1e-7) if p.start < p.stop else -1 for p in parts])
         return _taken(self.norm, places, 2), _taken(self.energy, places, 2)
+
+    @property
+    def links(self) -> Array:
+        """[vacuum, vacuum]: whether they overlap, or H couples them. The diagonal tells which have a norm here."""
+        norms, count = np.diag(self.norm), len(self.members.counts)
+        scale = np.where(norms > 1e3 * NOISE, norms, np.inf) ** -0.5
+        norm, energy = (matrix * np.outer(scale, scale) for matrix in (self.norm, self.energy))
+        coupling = energy - norm * (np.diag(energy)[:, None] + np.diag(energy)) / 2
+        of_vacuum = (self.members.vacuum[:, None] == np.arange(count)).astype(int)
+        return np.asarray(of_vacuum.T @ ((abs(norm) > _OVERLAP) | (abs(coupling) > _COUPLING)) @ of_vacuum > 0)
 
     def alone(self, vacuum: int, cut: float) -> tuple[float, float | None]:
         """The norm of one vacuum, and its lowest energy after its own K are mixed."""

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..common.arrays import Array, fingerprint
 from ..common.nucleus import GROUND_STATE, LOWEST, SPECIES, Label
+from ..common.ties import SAME_ENERGY, first_lowest
 from ..config.schema import Config
+from ..config.validate import refuse
 from ..inputs.three_body import Reducer, Sum, ThreeBody
 from ..inputs.vacua import vacua_content
 from ..interaction.model import Hamiltonian
@@ -19,8 +21,7 @@ from ..results.hamiltonian import ThreeBodyRecord
 from . import checks
 from .hamiltonian import build_force
 from .job import Job
-from .kernels import project
-from .mixing import mix_vacua
+from .mixing import project_and_mix
 from .reuse import Reuse
 from .vacua import find_vacua
 
@@ -71,8 +72,10 @@ def _lowest_state(job: Job, h: Hamiltonian) -> tuple[float, Density]:
             pt2=replace(job.config.pt2, enabled=False, single_reference=False),
         )
     )
-    spectrum = mix_vacua(trial, project(trial, find_vacua(trial, build_force(trial, h))))
-    found = min(spectrum.references, key=lambda item: item.state.energy)
+    if not (vacua := find_vacua(trial, build_force(trial, h))).all:
+        refuse(job.config.origin, "interaction.density", f"it needs a PGCM state, and {trial.doubts[0].text}")
+    spectrum = project_and_mix(trial, vacua)[1]
+    found = spectrum.references[first_lowest([state.e_pgcm for state in spectrum.states], SAME_ENERGY)]
     p, n = (space.scalar_part(rho) for space, rho in zip(h.spaces, found.density, strict=True))
     return found.state.energy, (p, n)
 

@@ -8,14 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from ..common.arrays import Array, fingerprint
+from ..common.ties import SAME_ENERGY, ranks
+from ..config.schema import Config
 from ..config.validate import refuse
+from ..formats.wavefunction import FileVacuum
+from ..inputs.identity import currents_of
 from ..inputs.vacua import asked_parities, grid_rule, points, read_files
 from ..interaction.multipoles import Force
 from ..meanfield.blocking import Blocking
-from ..meanfield.constraints import Point, beta_unit, constraints_of, moments
+from ..meanfield.constraints import Point, beta_unit, charge_deformation, constraints_of, moments
 from ..meanfield.energy import MeanField, densities
 from ..meanfield.images import axial_if_possible
 from ..meanfield.levels import levels_of
+from ..meanfield.pn_mixing import DroppedPart, energy_with
 from ..meanfield.search import vap_points
 from ..meanfield.symmetry import AXIAL, SIGNATURE
 from ..meanfield.vacuum import QuantumNumbers, Vacuum, from_arrays, negated, to_arrays, vacuum_key, with_common_parity
@@ -47,8 +52,8 @@ class Vacua:
     @property
     def order(self) -> Array:
         """The place of each when they are sorted by their moments, which does not depend on the input's order."""
-        marks = [[round(value, 3) for value in (r.energy, r.radius, r.q30, r.q20, r.q22 or 0)] for r in self.records]
-        return np.argsort(np.lexsort(np.transpose(marks)))
+        marks = [(r.energy, r.radius, r.q30, r.q20, r.q22 or 0) for r in self.records]
+        return np.argsort(np.lexsort([ranks(column, 1e-3) for column in np.transpose(marks)]))
 
     def signed(self, signs: Array) -> "Vacua":
         def each(vacua: list[Vacuum]) -> list[Vacuum]:
@@ -66,12 +71,16 @@ class _Found:
     point: Point  # for a file: the constraints that it is taken to have had
     source: str
     searched: Searched | None = None
+    dropped: DroppedPart | None = None
 
-    def record(self, force: Force, vap: bool) -> VacuumRecord:
-        h, vacuum, searched = force.hamiltonian, self.vacuum, self.searched
+    def record(self, force: Force, config: Config) -> VacuumRecord:
+        h, vacuum, searched, vap = force.hamiltonian, self.vacuum, self.searched, config.vacua.method == "vap"
         mean, numbers = MeanField(force, vacuum[0].symmetry), QuantumNumbers.of(vacuum)
         fields, values, axial = mean.plain(*densities(vacuum)), moments(h, vacuum), numbers.period == AXIAL
         shape = complex(values["q20"], np.sqrt(2) * values["q22"]) / beta_unit(h, 2)
+        charged = None
+        if not h.no_core and h.nucleus.protons:
+            charged = charge_deformation(h, vacuum, currents_of(config.observables, h.made_from).charges)
         protons, neutrons = (levels_of(*item) for item in zip(vacuum, fields.h, h.numbers, strict=True))
         return VacuumRecord(
             source=self.source,
@@ -84,6 +93,7 @@ class _Found:
             q22=values["q22"],
             q30=values["q30"],
             beta2=shape.real if axial else abs(shape),
+            beta2_charge=None if charged is None else charged.real if axial else abs(charged),
             gamma=0.0 if axial else float(np.angle(shape, deg=True)),
             beta3=values["q30"] / beta_unit(h, 3),
             radius=float(np.sqrt(values["r2"] / max(sum(h.numbers), 1))),
@@ -99,14 +109,16 @@ class _Found:
             neutron_levels=neutrons,
             converged=searched is None or searched.outcome.best.converged,
             search=searched.record if searched else None,
+            pn_mixing=self.dropped.size if self.dropped else None,
+            pn_mixing_cost=fields.energy - energy_with(force, self.dropped) if self.dropped else None,
         )
 
 
-def _from_file(path: Path, vacuum: Vacuum) -> _Found:
-    parity = all(part.parity for part in vacuum)
-    return _Found(
-        vacuum, Point((("q20", 0.0), ("q22", 0.0)) + (("q30", 0.0),) * (not parity), parity=parity), path.name
-    )
+def _from_file(path: Path, content: FileVacuum) -> _Found:
+    parity = all(part.parity for part in content.vacuum)
+    held = ("q20", "q22") if parity else ("q20", "q22", "q30")
+    point = Point(tuple((name, 0.0) for name in held), parity=parity)
+    return _Found(content.vacuum, point, path.name, dropped=content.dropped)
 
 
 def _needed(point: Point, searched: dict[Point, Searched], asked: list[int]) -> bool:
@@ -114,7 +126,7 @@ def _needed(point: Point, searched: dict[Point, Searched], asked: list[int]) -> 
     if not (point.blocking and point.blocking.parity) or point.blocking.parity in asked:
         return True
     own, other = (searched[item].outcome.best for item in (point, replace(point, blocking=Blocking(parity=asked[0]))))
-    return own.converged and own.energy < other.energy
+    return own.converged and (own.energy < other.energy - SAME_ENERGY or not other.converged)
 
 
 def _search_and_read(job: Job, force: Force) -> list[_Found]:
@@ -124,15 +136,19 @@ def _search_and_read(job: Job, force: Force) -> list[_Found]:
     given = list(map(_from_file, config.vacua.files, job.team.on_root(lambda: read_files(config, h))))
     searched = search_points(job, force, wanted)
     wanted = [point for point in wanted if _needed(point, searched, asked_parities(config))]
-    for point in dict.fromkeys(wanted):
-        job.warn(*searched[point].doubts(point))
-    best = job.team.on_root(lambda: [axial_if_possible(searched[point].outcome.best.vacuum) for point in wanted])
-    found = [_Found(vacuum, point, str(point), searched[point]) for vacuum, point in zip(best, wanted, strict=True)]
-    at = len(found)
-    if config.vacua.with_minimum:
-        last = replace(wanted[-1], blocking=None)
-        at -= len({point for point in wanted if replace(point, blocking=None) == last})
-    return found[:at] + given + found[at:]
+    minimum = replace(wanted[-1], blocking=None) if config.vacua.with_minimum else None
+    last = len({point for point in wanted if replace(point, blocking=None) == minimum})
+    groups = wanted[: len(wanted) - last], wanted[len(wanted) - last :]
+    lost = job.team.on_root(lambda: {p: checks.of_numbers(h, p, searched[p].outcome.best.vacuum) for p in wanted})
+    for point, doubts in lost.items():
+        job.warn(*doubts or searched[point].doubts(point))
+
+    def found(group: list[Point]) -> list[_Found]:
+        kept = [point for point in group if not lost[point]]
+        best = job.team.on_root(lambda: [axial_if_possible(searched[point].outcome.best.vacuum) for point in kept])
+        return [_Found(vacuum, point, str(point), searched[point]) for vacuum, point in zip(best, kept, strict=True)]
+
+    return found(groups[0]) + given + found(groups[1])
 
 
 def _with_single_reference(
@@ -174,8 +190,10 @@ def find_vacua(job: Job, force: Force) -> Vacua:
     with job.stage("Vacua"):
         found = _search_and_read(job, force)
         vacua = [item.vacuum for item in found]
-        records = job.team.on_root(lambda: [item.record(force, config.vacua.method == "vap") for item in found])
+        records = job.team.on_root(lambda: [item.record(force, config) for item in found])
         repeats = job.team.on_root(lambda: Repeats.among(vacua, [r.energy for r in records], symmetries))
+        for record in records:
+            job.warn(*checks.of_file(record, force.hamiltonian.numbers))
         for q, original in enumerate(repeats.original):
             if original != q:
                 records[q] = replace(records[q], same_as=original)

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from .job import Job
-from .kernels import project
-from .mixing import Spectrum, mix_vacua
+from .mixing import Spectrum, project_and_mix
 from .vacua import Vacua
 
 
@@ -16,9 +15,11 @@ def with_window_cost(job: Job, vacua: Vacua, spectrum: Spectrum) -> Spectrum:
         job.progress.note("the PGCM is repeated without the window, for its cost")
         labels = tuple(item.state.label for item in spectrum.references)
         trial = job.trial(replace(job.config, labels=labels, pt2=replace(job.config.pt2, enabled=False)))
-        whole = mix_vacua(trial, project(trial, replace(vacua, all=vacua.whole)))
+        whole = project_and_mix(trial, replace(vacua, all=vacua.whole))[1]
+    own, without = ({state.label: state.e_pgcm for state in item.states} for item in (spectrum, whole))
+    costs = {label: own[label] - without[label] for label in own.keys() & without.keys()}
     references = [
-        replace(item, record=replace(item.record, window_cost=item.state.energy - other.state.energy))
-        for item, other in zip(spectrum.references, whole.references, strict=True)
+        replace(item, record=replace(item.record, window_cost=costs.get(item.record.label)))
+        for item in spectrum.references
     ]
     return replace(spectrum, references=references)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.ties import first_lowest
 from ...meanfield.vacuum import Bogoliubov
 from ...results.second_order import Amplitude
 from ..space.first_order import Amplitudes
@@ -29,7 +30,7 @@ def split(amplitudes: Amplitudes, equation: AmplitudeEquation, solution: Solutio
 def _name(part: Bogoliubov, species: int, k: int) -> str:
     """By the largest state in it, with the m that it adds and, for a mostly occupied level, a mark as a hole."""
     space, u, v = part.space, part.big_u[:, k] ** 2, part.big_v[:, k] ** 2
-    state = np.argmax((u + np.roll(v, space.half)).round(6))
+    state = first_lowest(-(u + np.roll(v, space.half)), 1e-6)
     return f"{'pn'[species]} {space.orbits[space.orbit[state]]}({space.m[state]:+d}/2){'^-1' if v.sum() > 0.5 else ''}"
 
 
