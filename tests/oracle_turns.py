@@ -77,7 +77,7 @@ class Kind:
     period: int = AXIAL
     levels: tuple = (0, 0)
     parity: bool = True
-    mirror: bool = False
+    time_even: bool = False
 
 
 def random_vacuum(world, numbers, kind, seed):
@@ -97,7 +97,7 @@ def random_vacuum(world, numbers, kind, seed):
             u[:, level], v[:, level] = v[:, level].copy(), u[:, level].copy()
         noise = random.normal(size=u.shape) * same(world.m[:, None], world.m, kind.period)
         noise *= (world.odd[:, None] == world.odd) | (not kind.parity)
-        noise = noise + kind.mirror * world.simplex @ noise @ world.simplex.T
+        noise = noise + kind.time_even * world.simplex @ noise @ world.simplex.T
         turn = expm((noise - noise.T) / 2)
         parts.append(Part(world, turn @ u, turn @ v))
     return tuple(parts)
@@ -149,8 +149,8 @@ class Turned:
         return self.force.fock(np.mean(each, axis=0))
 
     def _excitations(self, vacuum, kind):
-        """Those that keep K modulo the period; where all vacua are time-even, each plus its mirror image."""
-        w, mirror, lists = self.world, all(k.mirror for k in self.kinds), []
+        """Those that keep K modulo the period; where all vacua are time-even, each plus its time-reversed image."""
+        w, time_even, lists = self.world, all(k.time_even for k in self.kinds), []
         for part in vacuum:
             m = np.rint((np.where(w.m % 4 == 1, 1, -1) if kind.period else w.m) @ (part.u**2 - part.v**2))
             m = np.ones(w.n) if kind.period == TILTED else m
@@ -158,10 +158,13 @@ class Turned:
             image.vector = part.vector
             sets = [ks for size in (0, 2, 4) for ks in combinations(range(w.n), size)]
             lists.append(
-                [(len(ks), m[list(ks)].sum(), part.excited(ks), image.excited(ks) if mirror else None) for ks in sets]
+                [
+                    (len(ks), m[list(ks)].sum(), part.excited(ks), image.excited(ks) if time_even else None)
+                    for ks in sets
+                ]
             )
         return [
-            w.join(x, y) + (w.join(sx, sy) if mirror else 0)
+            w.join(x, y) + (w.join(sx, sy) if time_even else 0)
             for (i, k, x, sx), (j, l, y, sy) in product(*lists)
             if i + j <= 4 and same(k + l, 0, kind.period)
         ]

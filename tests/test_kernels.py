@@ -60,7 +60,7 @@ def space_of(folder, seed, paired, parity, spin, window=None):
 
 
 def explicit_vectors(space, change):
-    """One row for each amplitude: the excitation plus its mirror image."""
+    """One row for each amplitude: the excitation plus its time-reversed image."""
     rows = []
     for q, vacuum in enumerate(space.vacua):
         parts, layout = [Part(WORLD, change @ p.big_u, change @ p.big_v) for p in vacuum], space.layout(q)
@@ -103,15 +103,15 @@ def test_norm_fock_and_h1(tmp_path_factory, seed, paired, case, window):
 @st.composite
 def turned_cases(draw):
     numbers = draw(st.sampled_from([(3, 2), (3, 3), (4, 2), (2, 5)]))
-    mirror, parity = numbers == (4, 2) and draw(st.integers(0, 3)) > 0, draw(st.integers(0, 3)) > 0
-    periods, level = st.sampled_from([AXIAL, SIGNATURE] + [TILTED] * (not mirror)), st.integers(0, 7)
+    time_even, parity = numbers == (4, 2) and draw(st.integers(0, 3)) > 0, draw(st.integers(0, 3)) > 0
+    periods, level = st.sampled_from([AXIAL, SIGNATURE] + [TILTED] * (not time_even)), st.integers(0, 7)
     kind = st.builds(
         Kind,
         st.sampled_from(["ss", "sp", "ps", "pp"]),
         periods,
         st.tuples(level, level),
         st.just(parity),
-        st.just(mirror),
+        st.just(time_even),
     )
     return numbers, [draw(kind), draw(kind)]
 
@@ -132,7 +132,7 @@ def test_the_operators_agree_on_odd_and_triaxial_vacua(tmp_path_factory, case, s
         1 + vacua[0][0].parity,
         (3, 3),
         vacua[0][0].parity,
-        kinds[0].mirror,
+        kinds[0].time_even,
         4 - 2 * (TILTED in [k.period for k in kinds]),
     )
     sector = (spin * (2 - sum(numbers) % 2 / 2), QuantumNumbers.of(vacua[0]).parity or 1)

@@ -9,7 +9,7 @@ from pytest import approx
 
 from pgcmpt_hpc import run
 
-EVEN = {"mirror": True}
+EVEN = {"time_even": True}
 CASES = {
     "blocked determinants of two K": ((3, 2), [Kind("ss", levels=(0, 0)), Kind("ss", levels=(2, 0))], ["3/2+1"]),
     "a hole of the largest K, reversed": ((1, 2), [Kind("ss", levels=(6, 0))], ["3/2-1"]),

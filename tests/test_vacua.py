@@ -46,7 +46,7 @@ def test_energy_and_gradient(tmp_path, projected):
     [
         ((3, 2), Kind("pp")),
         ((3, 3), Kind("pp", SIGNATURE, (1, 2), False)),
-        ((4, 2), Kind("pp", SIGNATURE, mirror=True)),
+        ((4, 2), Kind("pp", SIGNATURE, time_even=True)),
     ],
 )
 def test_energy_and_gradient_of_odd_and_triaxial_vacua(tmp_path, numbers, kind, projected):
@@ -55,7 +55,7 @@ def test_energy_and_gradient_of_odd_and_triaxial_vacua(tmp_path, numbers, kind, 
     oracle_input(tmp_path, explicit, [parts], numbers, [])
     force = multipoles.Force(hamiltonian_for(read_snt(tmp_path / "force.snt"), Nucleus(*numbers)))
     vacuum = read_vacuum(tmp_path / "0.txt", force.hamiltonian.spaces, numbers).vacuum
-    assert vacuum[0].symmetry == Symmetry(kind.parity, kind.period, kind.mirror)
+    assert vacuum[0].symmetry == Symmetry(kind.parity, kind.period, kind.time_even)
     fields = (
         partial(MeanField(force, vacuum[0].symmetry).projected, points=5)
         if projected

@@ -22,12 +22,12 @@ def _vacuum_lines(path: Path) -> list[str]:
     vacuum = content.vacuum
     space, symmetry, numbers = vacuum[0].space, vacuum[0].symmetry, QuantumNumbers.of(vacuum)
     shape = {AXIAL: "an axial", SIGNATURE: "a triaxial"}.get(symmetry.period, "a tilted (no signature)")
-    kind = "even" if symmetry.mirror else "time-odd"
+    kind = "even" if symmetry.time_even else "time-odd"
     labels = [f"K = {halved(numbers.k)}"] * (symmetry.period == AXIAL) + [
         f"parity {numbers.parity:+d}"
     ] * symmetry.parity
     lines = [f"{path}: {shape}, {kind}, unmixed vacuum that {'conserves' if symmetry.parity else 'breaks'} parity"]
-    lines += [f"  it has {' and '.join(labels)}"] * bool(labels and not symmetry.mirror)
+    lines += [f"  it has {' and '.join(labels)}"] * bool(labels and not symmetry.time_even)
     lines.append(
         f"  {len(space)} orbits, {space.size} states a species, "
         f"emax = {space.e.max()}: {' '.join(map(str, space.orbits))}"

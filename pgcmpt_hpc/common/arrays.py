@@ -17,14 +17,19 @@ def runs(counts: Array) -> tuple[Array, Array]:
 
 
 def added(default: Any, **metadata: Any) -> Any:
-    """A field that a released class has gained. At its default it leaves the fingerprints as they were."""
+    """A field that a released class has gained. At its default it leaves the fingerprints as they were.
+
+    With `stored_as`, it enters them under the name that it had when they were stored.
+    """
     return dataclasses.field(default=default, metadata=metadata | {"added": True})
 
 
 def _content(record: Any) -> dict[str, object]:
     values = [(field, getattr(record, field.name)) for field in dataclasses.fields(record)]
     return {
-        field.name: value for field, value in values if not (field.metadata.get("added") and value == field.default)
+        field.metadata.get("stored_as", field.name): value
+        for field, value in values
+        if not (field.metadata.get("added") and value == field.default)
     }
 
 

@@ -41,14 +41,14 @@ def stand_in(
     """A vacuum with the labels of a real one, which is all that a count needs."""
 
     def part(s: int) -> Bogoliubov:
-        space, pairs, frame = spaces[s], numbers[s] // 2, replace(symmetry, mirror=True).of(spaces[s])
+        space, pairs, frame = spaces[s], numbers[s] // 2, replace(symmetry, time_even=True).of(spaces[s])
         place = np.argsort(np.argsort(space.orbit[: space.half], kind="stable"))
         even = Bogoliubov(frame, np.diag(1.0 * (place >= pairs)), np.diag(1.0 * (place < pairs)), place < pairs)
         if paired and 1 < numbers[s] < space.size - 1:
             # A fit to 22Ne: a window of 3e-4 leaves 26 and 30 states.
             angle = np.where(place < (pairs + 8.5 * (3e-4 / window) ** 0.35 if window else space.half), 1.0, 0)
             even = Bogoliubov(frame, np.diag(np.cos(angle)), np.diag(np.sin(angle)))
-        if symmetry.mirror:
+        if symmetry.time_even:
             return even
         return windowed(blocked(even, int(np.argmax(place == pairs)) if numbers[s] % 2 else None), 1e-9)
 
@@ -57,7 +57,7 @@ def stand_in(
 
 def _search_cost(part: Bogoliubov) -> float:
     """Of one start, against that of an axial time-even vacuum."""
-    return (1 if part.symmetry.mirror else 8) * (1 if part.symmetry.period == AXIAL else 2 + part.space.size / 70)
+    return (1 if part.symmetry.time_even else 8) * (1 if part.symmetry.period == AXIAL else 2 + part.space.size / 70)
 
 
 def typical_spread(mass: int, triaxial: bool = False) -> Spread:
@@ -253,7 +253,7 @@ def assumed_model(config: Config, spaces: Spaces, numbers: tuple[int, int], pair
     triaxial = keys.may_be_triaxial and not least
     symmetry = Symmetry(parity, SIGNATURE if triaxial else AXIAL, config.nucleus.even_even)
     vacua = [stand_in(spaces, numbers, paired, symmetry, keys.window)] * (
-        1 if least and not symmetry.mirror else keys.count
+        1 if least and not symmetry.time_even else keys.count
     )
     spreads = [typical_spread(config.nucleus.mass, triaxial)]
     return Model(config, vacua, grid_rule(config, numbers, vacua), spreads, "assumed")

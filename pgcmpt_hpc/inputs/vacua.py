@@ -127,8 +127,8 @@ def grid_rule(config: Config, numbers: tuple[int, int], vacua: list[Vacuum]) -> 
         (on and keys.protons, on and keys.neutrons), on and keys.angular_momentum, on and keys.parity
     )
     conserved = all(part.parity for vacuum in vacua for part in vacuum)
-    mirror = all(vacuum[0].symmetry.mirror for vacuum in vacua)
-    return GridRule(symmetries, numbers, conserved, keys.beta_points, keys.gauge_points, mirror, keys.azimuth_points)
+    time_even = all(vacuum[0].symmetry.time_even for vacuum in vacua)
+    return GridRule(symmetries, numbers, conserved, keys.beta_points, keys.gauge_points, time_even, keys.azimuth_points)
 
 
 def highest_spin(config: Config, vacua: list[Vacuum]) -> float:

@@ -47,7 +47,7 @@ def blocked(part: Bogoliubov, k: int | None) -> Bogoliubov:
     u, v = part.big_u.copy(), part.big_v.copy()
     if k is not None:
         u[:, k], v[:, k] = part.big_v[:, k], part.big_u[:, k]
-    return Bogoliubov.from_densities(replace(part.symmetry, mirror=False).of(part.space), v @ v.T, v @ u.T)
+    return Bogoliubov.from_densities(replace(part.symmetry, time_even=False).of(part.space), v @ v.T, v @ u.T)
 
 
 def candidates(even: Vacuum, energies: list[Array], numbers: tuple[int, int], blocking: Blocking) -> list[Vacuum]:

@@ -79,7 +79,7 @@ def ranked_fillings(h: Hamiltonian, field: list[Array], shape: list[Constraint],
         found = np.concatenate(
             [
                 _cheapest(tables, number // 2, _KEPT)
-                if symmetry.mirror
+                if symmetry.time_even
                 else _with_odd_nucleon(frame, tables, number, allowed)
                 for tables in sums
             ]

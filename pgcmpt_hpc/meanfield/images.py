@@ -58,7 +58,7 @@ def _reflected(part: Bogoliubov) -> Bogoliubov:
 
 
 def time_reversed(vacuum: Vacuum) -> Vacuum:
-    if vacuum[0].symmetry.mirror:
+    if vacuum[0].symmetry.time_even:
         return vacuum
     p, n = (replace(part, u=simplex(part.space.half) @ part.u, v=simplex(part.space.half) @ part.v) for part in vacuum)
     return p, n

@@ -97,11 +97,11 @@ class _Chart:
         self.vacuum, self.places, self.scales, self.weights = vacuum, [], [], []
         for part, e in zip(vacuum, energies, strict=True):
             symmetry, odd = part.symmetry, part.frame.odd
-            partner = part.m if symmetry.mirror else wrapped(-part.m, symmetry.period)
+            partner = part.m if symmetry.time_even else wrapped(-part.m, symmetry.period)
             free = (part.m + odd)[:, None] == partner + odd
             if part.holes is not None:
                 free &= part.holes[:, None] != part.holes
-            k, l = np.nonzero(np.triu(free, int(not symmetry.mirror)))
+            k, l = np.nonzero(np.triu(free, int(not symmetry.time_even)))
             stiff = np.maximum(abs(e), _SOFTEST)
             self.places.append(part.blocks.at(k, l))
             count = symmetry.copies * np.where(k == l, 1, 2)

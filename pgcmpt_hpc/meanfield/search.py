@@ -92,7 +92,7 @@ class Search:
         return min(found, key=lambda item: (not item.converged, item.violation > 1e-4))
 
     def from_start(self, seed: int, start: int) -> list[Minimum]:
-        mean = MeanField(self.force, replace(self.point.symmetry, mirror=True))
+        mean = MeanField(self.force, replace(self.point.symmetry, time_even=True))
         vacuum, blocking = starting_vacuum(mean, self.point, seed, start), self.point.blocking
         return [self._blocked(mean, vacuum, blocking) if blocking else self._descend(vacuum)]
 

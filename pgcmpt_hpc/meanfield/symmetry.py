@@ -1,7 +1,7 @@
 """What a vacuum conserves, and the matrices in which it is then held.
 
 Rotations about z give a label 2K, which is known modulo a period. A vacuum that is even under time reversal is its own
-mirror image under the simplex S, so half of the states are enough for it.
+image under the simplex S, so half of the states are enough for it.
 """
 
 from dataclasses import dataclass, replace
@@ -25,26 +25,26 @@ def wrapped(m: Array | int, period: int) -> Array:
 class Symmetry:
     parity: bool = True
     period: int = AXIAL
-    mirror: bool = True  # even under time reversal; never with TILTED
+    time_even: bool = True  # even under time reversal; never with TILTED
 
     @property
     def copies(self) -> int:
         """The states that one stored state stands for."""
-        return 1 + self.mirror
+        return 1 + self.time_even
 
     @property
     def sign(self) -> int:
         """kappa^T = sign x kappa, as stored."""
-        return 1 if self.mirror else -1
+        return 1 if self.time_even else -1
 
     @property
     def unit(self) -> complex:
         """unit x kappa is Hermitian."""
-        return 1 if self.mirror else 1j
+        return 1 if self.time_even else 1j
 
     @property
     def plain(self) -> bool:
-        return self.mirror and self.period == AXIAL
+        return self.time_even and self.period == AXIAL
 
     def of(self, space: Space) -> "Frame":
         return _frame(space, self)
@@ -60,7 +60,7 @@ def common_period(periods: list[int]) -> int:
 
 @dataclass(frozen=True)
 class Frame:
-    """The stored states of one species: all of them, or with `mirror` one of each pair a and S a.
+    """The stored states of one species: all of them, or with `time_even` one of each pair a and S a.
 
     That is the one with m > 0 in an axial vacuum, and with m = 1/2 modulo 2 in a triaxial one.
     A one-body matrix is stored between such states, and a pair matrix from them to their partners.
@@ -72,7 +72,7 @@ class Frame:
     @cached_property
     def states(self) -> Array:
         every, half = np.arange(self.space.size), self.space.half
-        if not self.symmetry.mirror:
+        if not self.symmetry.time_even:
             return every
         return np.asarray(every[:half] + half * (wrapped(self.space.m[:half], self.symmetry.period) < 0))
 
@@ -111,23 +111,23 @@ class Frame:
     @property
     def unit_pair(self) -> Array:
         """The sum of c+_a S c+_a S^-1 over pairs."""
-        return np.eye(len(self)) if self.symmetry.mirror else -simplex(self.space.half)
+        return np.eye(len(self)) if self.symmetry.time_even else -simplex(self.space.half)
 
     def rows(self, matrix: Array) -> Array:
         """With its rows on all states, from rows on the stored states and then on their partners."""
-        if self.symmetry.period == AXIAL or not self.symmetry.mirror:
+        if self.symmetry.period == AXIAL or not self.symmetry.time_even:
             return matrix
         (partners, sign), out = self._partners, np.empty_like(matrix)
         out[self.states], out[partners] = matrix[: len(self)], sign[:, None] * matrix[len(self) :]
         return out
 
     def columns(self, orbitals: Array) -> Array:
-        """Orbitals on all states, followed by their mirror images if those are implied."""
-        return self.rows(doubled(orbitals)) if self.symmetry.mirror else orbitals
+        """Orbitals on all states, followed by their time-reversed images if those are implied."""
+        return self.rows(doubled(orbitals)) if self.symmetry.time_even else orbitals
 
     def expand(self, stack: Array, pair: bool = False) -> Array:
         """Stored matrices on all states."""
-        if not self.symmetry.mirror:
+        if not self.symmetry.time_even:
             return stack
         own, (partners, sign) = self.states, self._partners
         out = np.zeros((*stack.shape[:-2], self.space.size, self.space.size), stack.dtype)
@@ -139,7 +139,7 @@ class Frame:
 
     def reduce(self, stack: Array, pair: bool = False) -> Array:
         """The inverse of `expand`, on the part that is even under time reversal."""
-        if not self.symmetry.mirror:
+        if not self.symmetry.time_even:
             return stack
         own, (partners, sign) = self.states, self._partners
         if pair:
@@ -152,7 +152,7 @@ class Frame:
 
     def masked(self, matrix: Array, pair: bool = False) -> Array:
         """A stored matrix without the entries that the symmetry forbids."""
-        opposite = pair and not self.symmetry.mirror
+        opposite = pair and not self.symmetry.time_even
         other = wrapped(-self.m, self.symmetry.period) + self.odd if opposite else self.labels
         return np.asarray(matrix * (self.labels[:, None] == other))
 
@@ -190,5 +190,5 @@ def largest_symmetry(spaces: list[Space], densities: list[Densities], within: fl
         return all(breach(symmetry, *item) < limit for item in zip(spaces, densities, strict=True))
 
     period = next(period for period in (AXIAL, SIGNATURE, TILTED) if holds(replace(GENERAL, period=period), within))
-    mirror = period != TILTED and holds(Symmetry(False, period, True), within)
-    return Symmetry(holds(replace(GENERAL, parity=True), parity_within), period, mirror)
+    time_even = period != TILTED and holds(Symmetry(False, period, True), within)
+    return Symmetry(holds(replace(GENERAL, parity=True), parity_within), period, time_even)

@@ -40,11 +40,11 @@ def _polar(matrix: Array) -> Array:
 def from_block(symmetry: Symmetry, m: Array, rho: Array, kappa: Array) -> tuple[Array, Array]:
     """u and v of one block. (v, u) spans the range of the generalised density, whose eigenvalues are 0 and 1."""
     general = np.block([[rho, kappa], [kappa.T, np.eye(len(rho)) - rho]])
-    labels = np.concatenate([m if symmetry.mirror else wrapped(-m, symmetry.period), m])
+    labels = np.concatenate([m if symmetry.time_even else wrapped(-m, symmetry.period), m])
     values, vectors = block_eigh(general, labels)
     kept = np.sort(np.argsort(values, kind="stable")[len(rho) :])
     v, u = np.split(vectors[:, kept], 2)
-    if symmetry.mirror:
+    if symmetry.time_even:
         both = _polar(u + 1j * v)
         return both.real, both.imag
     plus, minus = _polar(u + v), _polar(u - v)
@@ -138,7 +138,7 @@ class Bogoliubov:
     def _holds_odd_number(self, states: Array) -> bool:
         """det(u + v) det(u - v) is the number parity."""
         u, v = (matrix[np.ix_(states, states)] for matrix in (self.u, self.v))
-        return not self.symmetry.mirror and bool(np.linalg.det(u + v) * np.linalg.det(u - v) < 0)
+        return not self.symmetry.time_even and bool(np.linalg.det(u + v) * np.linalg.det(u - v) < 0)
 
     @cached_property
     def blocked(self) -> bool:
@@ -153,20 +153,20 @@ class Bogoliubov:
     @property
     def k(self) -> int:
         """Twice its K, modulo the period."""
-        if self.symmetry.mirror or self.symmetry.period == TILTED:
+        if self.symmetry.time_even or self.symmetry.period == TILTED:
             return -int(self.blocked)
         return int(wrapped(round(float(self.frame.m @ (self.v**2).sum(axis=1))), self.symmetry.period))
 
     @cached_property
     def m(self) -> Array:
         """Twice the K that each stored quasiparticle adds, modulo the period."""
-        if self.symmetry.mirror or self.symmetry.period == TILTED:
+        if self.symmetry.time_even or self.symmetry.period == TILTED:
             return self.frame.m
         return np.asarray(np.rint(self.frame.m @ (self.u**2 - self.v**2)).astype(int))
 
     @property
     def big_m(self) -> Array:
-        return np.concatenate([self.m, -self.m]) if self.symmetry.mirror else self.m
+        return np.concatenate([self.m, -self.m]) if self.symmetry.time_even else self.m
 
     @cached_property
     def big_u(self) -> Array:
@@ -206,14 +206,14 @@ class Bogoliubov:
 
 
 def on_all(symmetry: Symmetry, matrix: Array, pair: bool = False) -> Array:
-    """A stored matrix on the stored operators and then on their mirror images, if those are implied."""
-    return np.kron([[0.0, 1.0], [-1.0, 0.0]] if pair else np.eye(2), matrix) if symmetry.mirror else matrix
+    """A stored matrix on the stored operators and then on their time-reversed images, if those are implied."""
+    return np.kron([[0.0, 1.0], [-1.0, 0.0]] if pair else np.eye(2), matrix) if symmetry.time_even else matrix
 
 
 def pair_occupations(symmetry: Symmetry, rho: Array, blocked: bool) -> Array:
     """v^2 of each canonical pair, rising."""
     values = np.linalg.eigvalsh(rho).clip(0, 1)
-    return np.asarray(values if symmetry.mirror else values[blocked : len(values) - blocked : 2])
+    return np.asarray(values if symmetry.time_even else values[blocked : len(values) - blocked : 2])
 
 
 Vacuum = tuple[Bogoliubov, Bogoliubov]
@@ -277,7 +277,7 @@ def to_arrays(vacuum: Vacuum) -> dict[str, Array]:
         holes = np.zeros(0) if part.holes is None else part.holes
         arrays |= {f"u_{name}": part.u, f"v_{name}": part.v, f"holes_{name}": holes.astype(np.int64)}
     if not symmetry.plain:
-        arrays["symmetry"] = np.array([symmetry.period, symmetry.mirror], dtype=np.int64)
+        arrays["symmetry"] = np.array([symmetry.period, symmetry.time_even], dtype=np.int64)
     return arrays | {"parity": np.array([part.parity for part in vacuum], dtype=np.int64)}
 
 
@@ -286,10 +286,10 @@ def vacuum_key(vacuum: Vacuum) -> str:
 
 
 def from_arrays(spaces: tuple[Space, Space], arrays: dict[str, Array]) -> Vacuum:
-    period, mirror = arrays.get("symmetry", (AXIAL, True))
+    period, time_even = arrays.get("symmetry", (AXIAL, True))
 
     def part(species: int, name: str) -> Bogoliubov:
-        frame = Symmetry(bool(arrays["parity"][species]), int(period), bool(mirror)).of(spaces[species])
+        frame = Symmetry(bool(arrays["parity"][species]), int(period), bool(time_even)).of(spaces[species])
         holes = arrays[f"holes_{name}"].astype(bool)
         return Bogoliubov(frame, arrays[f"u_{name}"], arrays[f"v_{name}"], holes if len(holes) == len(frame) else None)
 

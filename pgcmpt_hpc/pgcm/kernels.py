@@ -36,7 +36,7 @@ class _Square:
 
 
 @cache
-def _squares(space: Space, mirror: bool) -> dict[str, _Square]:
+def _squares(space: Space, time_even: bool) -> dict[str, _Square]:
     """J^2, the number of centre-of-mass quanta times A, and (sum of r)^2."""
     r = operators.position(space)
     vectors = {
@@ -52,7 +52,7 @@ def _squares(space: Space, mirror: bool) -> dict[str, _Square]:
     }
     found = {}
     for name, reduced in vectors.items():
-        shares = {0: 1, 1: 2} if mirror or name != "quanta" else {0: 1, 1: 1, -1: 1}
+        shares = {0: 1, 1: 2} if time_even or name != "quanta" else {0: 1, 1: 1, -1: 1}
         dense = [np.sqrt(share) * operators.component(space, reduced, 1, mu) for mu, share in shares.items()]
         found[name] = _Square(
             list(map(sparse.csr_matrix, dense)), _flat([*dense, *(a.T for a in dense)]), space.scalar(scalars[name])
@@ -128,7 +128,7 @@ def _species(force: Force, species: int, bra: Bogoliubov, ket: Bogoliubov, turn:
     number = np.trace(rho, axis1=1, axis2=2)
     number_squared = number + number**2 - _trace(rho, rho.swapaxes(1, 2)) - _trace(kbar, kappa)
     squares, vectors = {}, {}
-    for name, square in _squares(bra.space, grid.mirror).items():
+    for name, square in _squares(bra.space, grid.time_even).items():
         both = (square.flat @ rho.reshape(len(rho), -1).T).T.reshape(len(rho), 2, -1)
         rest = [
             sum(_exchange(a, *point, paired) for a in square.components) for point in zip(rho, kappa, kbar, strict=True)
@@ -165,7 +165,7 @@ def kernels_at(force: Force, bra: Vacuum, ket: Vacuum, grid: Grid, turn: Turn) -
         "number": np.array([np.trace(part) for part in rho]),
         "number_squared": np.array([p.number_squared * n.norm, n.number_squared * p.norm]),
         "r2": np.array(
-            [_trace(_squares(s, grid.mirror)["centre"].one_body, part) for s, part in zip(spaces, rho, strict=True)]
+            [_trace(_squares(s, grid.time_even)["centre"].one_body, part) for s, part in zip(spaces, rho, strict=True)]
         ),
         "tensors": np.array([_tensors(s) @ part.ravel() for s, part in zip(spaces, rho, strict=True)]),
         "density_p": _kept_density(spaces[0], rho[0], grid.symmetries.spin),

@@ -21,11 +21,11 @@ def sector(matrix: Array, first: int) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _reference(size: int, mirror: bool) -> tuple[Array, Array]:
-    """The pairs and the single operator of a fixed state that has no symmetry but, with `mirror`, the simplex."""
+def _reference(size: int, time_even: bool) -> tuple[Array, Array]:
+    """The pairs and the single operator of a fixed state that has no symmetry but, with `time_even`, the simplex."""
     noise = np.sin(np.arange(1.0, size * (size + 1) + 1) ** 2).reshape(size + 1, size)
     pairs, s = noise[1:] - noise[1:].T, simplex(size // 2)
-    return (pairs + s @ pairs @ s.T if mirror else pairs) / np.sqrt(size + 1), noise[0]
+    return (pairs + s @ pairs @ s.T if time_even else pairs) / np.sqrt(size + 1), noise[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +91,9 @@ class Active:
         positive, unless half of u and v is stored: then it has the sign of a determinant, like every overlap.
         """
         found, x = Product.of(self.u, self.v), self.on_oscillator
-        pairs, single = _reference(self.space.size, self.symmetry.mirror)
+        pairs, single = _reference(self.space.size, self.symmetry.time_even)
         pairs = x.T @ pairs @ x
-        wanted = self.sign * np.linalg.det(sector(self.u - pairs @ self.v, 0)).real if self.symmetry.mirror else 1.0
+        wanted = self.sign * np.linalg.det(sector(self.u - pairs @ self.v, 0)).real if self.symmetry.time_even else 1.0
         return found, float(np.sign(wanted) * np.sign(found.with_reference(pairs, single @ x)))
 
     def in_basis(self, states: Array) -> "Active":

@@ -22,7 +22,7 @@ from ..meanfield.symmetry import wrapped
 from ..meanfield.vacuum import QuantumNumbers
 
 
-def k_combinations(numbers: QuantumNumbers, sector: Sector, mirror: bool) -> Array:
+def k_combinations(numbers: QuantumNumbers, sector: Sector, time_even: bool) -> Array:
     """Those that a vacuum brings to a J and parity, as orthonormal columns over K = -J to J.
 
     A time-even one is even under parity times a half turn about y, so its K and -K come with parity x (-1)^J.
@@ -30,8 +30,8 @@ def k_combinations(numbers: QuantumNumbers, sector: Sector, mirror: bool) -> Arr
     twice, parity = round(2 * sector[0]), sector[1]
     k = np.arange(-twice, twice + 1, 2)
     kept = (wrapped(k, numbers.period) == numbers.k) & (numbers.parity != -parity)
-    columns = np.eye(len(k))[:, kept & ((k >= 0) | (not mirror))]
-    if mirror:
+    columns = np.eye(len(k))[:, kept & ((k >= 0) | (not time_even))]
+    if time_even:
         columns = columns + parity * (-1) ** (twice // 2) * columns[::-1]
         columns = columns[:, columns.any(axis=0)]
     return np.asarray(columns / np.linalg.norm(columns, axis=0))

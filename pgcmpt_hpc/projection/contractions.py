@@ -72,7 +72,7 @@ class _Deformation:
 
 def _halves(bra: Active, ket: Active, o: Array) -> bool:
     """Whether D commutes with the simplex."""
-    return bra.symmetry.mirror and ket.symmetry.mirror and not np.iscomplexobj(o)
+    return bra.symmetry.time_even and ket.symmetry.time_even and not np.iscomplexobj(o)
 
 
 def _pfaffians(bra: Active, ket: Active, o: Array, bent: _Deformation | None = None, eps: Array | None = None) -> Array:

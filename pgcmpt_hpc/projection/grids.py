@@ -34,7 +34,7 @@ class Symmetries:
 class Grid:
     """The quadrature of the projector P, Eq. (30): a sum over turns, and one over each species' gauge angle.
 
-    With `mirror` all vacua are even under time reversal. A half turn about y then acts as parity, so the projection
+    With `time_even` all vacua are even under time reversal. A half turn about y then acts as parity, so the projection
     on J needs no parity angle.
     """
 
@@ -43,7 +43,7 @@ class Grid:
     beta_points: int  # on all of [0, pi]
     gauge_points: tuple[int, int]
     parity_conserved: bool
-    mirror: bool = added(True)
+    time_even: bool = added(True, stored_as="mirror")
     azimuth_points: int = added(0)  # on all of [0, 2 pi), for alpha and gamma
 
     def angles(self, bra: int = AXIAL, ket: int = AXIAL) -> Angles:
@@ -51,13 +51,13 @@ class Grid:
         spin, broken = self.symmetries.spin, self.symmetries.parity and not self.parity_conserved
         if not spin:
             return _angles(1, False, (AXIAL, AXIAL), 0, broken, turning=False)
-        halved, points = self.parity_conserved and self.mirror, self.azimuth_points * bool(bra or ket)
-        return _angles(self.beta_points, halved, (bra, ket), points, broken and not self.mirror)
+        halved, points = self.parity_conserved and self.time_even, self.azimuth_points * bool(bra or ket)
+        return _angles(self.beta_points, halved, (bra, ket), points, broken and not self.time_even)
 
     def components(self, numbers: QuantumNumbers, sector: Sector) -> Array:
         """The projected states that a vacuum brings, as [K, state]. Without projection on J, that J is written as 0."""
         if self.symmetries.spin:
-            return k_combinations(numbers, sector, self.mirror)
+            return k_combinations(numbers, sector, self.time_even)
         return np.ones((1, int(not self.symmetries.parity or numbers.parity != -sector[1])))
 
     def gauge(self, species: int, bra: Bogoliubov, ket: Bogoliubov) -> Gauge:
@@ -77,7 +77,7 @@ class Grid:
 def _angles(
     count: int, halved: bool, periods: tuple[int, int], points: int, flips: bool, turning: bool = True
 ) -> Angles:
-    """Gauss's points in cos beta. If `halved`, the second half mirrors the first."""
+    """Gauss's points in cos beta. If `halved`, the first half stands for both."""
     x, w = roots_legendre(count) if turning else (np.ones(1), np.full(1, 2.0))
     if halved:
         x, w = x[count // 2 :], np.where(x > 1e-12, 2 * w, w)[count // 2 :]
@@ -98,7 +98,7 @@ class GridRule:
     parity_conserved: bool
     beta_points: int | None = None
     gauge_points: int | None = None
-    mirror: bool = added(True)
+    time_even: bool = added(True, stored_as="mirror")
     azimuth_points: int | None = added(None)
     refinement: int = added(0)  # how often the automatic grid between vacua has proved too coarse
 
@@ -119,7 +119,13 @@ class GridRule:
         turning = self.symmetries.spin and any(len(spread.k) for spread in spreads)
         azimuth = (self.azimuth_points or min(2 * (ks // 2 + 1), limits.AZIMUTH_POINTS)) * turning
         return Grid(
-            self.symmetries, self.numbers, self.beta_points or beta, (p, n), self.parity_conserved, self.mirror, azimuth
+            self.symmetries,
+            self.numbers,
+            self.beta_points or beta,
+            (p, n),
+            self.parity_conserved,
+            self.time_even,
+            azimuth,
         )
 
     def for_vacua(self, spreads: list[Spread], spin: float) -> Grid:

@@ -55,7 +55,7 @@ class Projection:
 
 def _check_states(config: Config, rule: GridRule, grid: Grid, numbers: list[QuantumNumbers]) -> None:
     on = rule.symmetries
-    if on.spin and not (on.parity or rule.mirror or rule.parity_conserved):
+    if on.spin and not (on.parity or rule.time_even or rule.parity_conserved):
         cause = "vacua that break both parity and time reversal need it, or their states of good J have no label"
         refuse(config.origin, "projection.parity", cause)
     missing = [None if label == LOWEST else by_symmetry(label, grid, numbers) for label in config.labels]

@@ -31,9 +31,9 @@ def by_symmetry(label: Label, grid: Grid, numbers: list[QuantumNumbers]) -> Miss
     if any(grid.components(item, label.sector).size for item in numbers):
         return None
     if not (right := [item for item in numbers if item.parity != -label.parity]):
-        cure = "add one with q30" if grid.mirror else "add one of the other parity with vacua.blocked"
+        cure = "add one with q30" if grid.time_even else "add one of the other parity with vacua.blocked"
         cause = f"all of them conserve parity; {cure}"
-    elif grid.mirror:
+    elif grid.time_even:
         cause = "axial time-even vacua give only 0+, 1-, 2+, 3-, ..., and triaxial ones no 0- or 1+"
     else:
         least = halved(min(abs(item.k) for item in right))

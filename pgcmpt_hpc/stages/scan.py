@@ -58,7 +58,7 @@ def other_minimum(sides: list[list[tuple[float, float]]]) -> float | None:
 
 
 def scan(job: Job, force: Force, progress: Progress) -> Scan | None:
-    """Outwards from the minimum, past its mirror image, until the energy has risen. None without a minimum."""
+    """Outwards from the minimum, past the opposite beta2, until the energy has risen. None without a minimum."""
     h, curve = force.hamiltonian, Curve()
     low, high = job.team.agreed([_REACH * end / beta_unit(h, 2) for end in moment(h, "q20").reach(h.numbers)])
     if not (minimum := _lowest(job, force, None)):

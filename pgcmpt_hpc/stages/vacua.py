@@ -102,7 +102,7 @@ class _Found:
             paired=tuple(not part.slater for part in vacuum),
             parity=all(part.parity for part in vacuum),
             symmetry={AXIAL: "axial", SIGNATURE: "signature"}.get(numbers.period, "none"),
-            time_even=mean.symmetry.mirror,
+            time_even=mean.symmetry.time_even,
             k=numbers.k / 2 if axial else None,
             total_parity=numbers.parity or None,
             proton_levels=protons,

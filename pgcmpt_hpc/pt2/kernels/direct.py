@@ -38,7 +38,7 @@ class _Run(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cores:
-    """The (Q, M) that go with the pairs of one channel and parity; of one and its mirror image, one.
+    """The (Q, M) that go with the pairs of one channel and parity; of one and its time-reversed image, one.
 
     They come in runs of one M, which rises in size, so that each L has the first few.
     """
@@ -147,7 +147,7 @@ def _between_products(
 ) -> Iterator[tuple[list[Term], Array]]:
     """For a few turns at a time, the kernels [turn, the ket's Q or its image, N or F, Q of the bra, Q of the ket]."""
     left, right = (cores_of(layout, channel, odd).products for layout in (bra, ket))
-    images, sign = ket.active.mirrored(right)
+    images, sign = ket.active.time_reversed(right)
     copies = ket.shapes[0].symmetry.copies
     both, signs = np.hstack([right, images][:copies]), np.array([np.ones(len(sign)), sign][:copies])
     parts = [(_own(bra, left, s), _own(ket, both, s)) for s in (0, 1)]

@@ -140,13 +140,13 @@ def block(
 ) -> Dual:
     """The real part of the sum over `angles` of weight x proton kernel x neutron kernel, between the chosen amplitudes.
 
-    Only the ket needs its mirror image, since that sum commutes with S.
+    Only the ket needs its time-reversed image, since that sum commutes with S.
     """
     sizes = [shape.space.size for shape in bra.shapes]
     every = Operators([(s, shape.space.m, shape.space.odd) for s, shape in enumerate(ket.shapes)], ket.symmetry)
     left, left_place, left_sign = _by_channel(bra.quasiparticles(slice(0, bra.size))[:, rows], sizes)
     plain = ket.quasiparticles(slice(0, ket.size))[:, columns]
-    images, image_sign = every.mirrored(plain)
+    images, image_sign = every.time_reversed(plain)
     right, place, sign = _by_channel(np.hstack([plain, images][: ket.symmetry.copies]), sizes)
     bras, kets = ([_states(sizes[s], s, side) for s in (0, 1)] for side in (left, right))
     scales = bra.scale(slice(0, bra.size))[rows], ket.scale(slice(0, ket.size))[columns]

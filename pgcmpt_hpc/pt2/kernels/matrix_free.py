@@ -151,9 +151,11 @@ class _Pair:
             return
         s, turn = strip.line[0], self._spaces[strip.line[0]].turned(angle.turn, strip.states)
         moved = given @ turn[:, strip.states].T
-        if passage.mirror is not None:
+        if passage.time_reversal is not None:
             for target, rows in zip(moved, given, strict=True):
-                target += sparse_times(passage.mirror, rows.conj() @ turn[:, strip.states + turn.shape[1] // 2].T)
+                target += sparse_times(
+                    passage.time_reversal, rows.conj() @ turn[:, strip.states + turn.shape[1] // 2].T
+                )
         entries = [sparse_times(passage.unfold, rows) for rows in moved]
         sums = np.zeros((2, passage.fold.shape[1], len(strip.states)), self._kind)
         for like in (True, False):
@@ -228,7 +230,7 @@ class MatrixFree:
         self.projected, space, team = projected, projected.space, projected.team
         self._group, symmetry = team.split(share.group), space.symmetry(0)
         with team.together():
-            strips = strips_of(projected.basis.spaces, symmetry.parity, symmetry.mirror, share.member, share.members)
+            strips = strips_of(projected.basis.spaces, symmetry.parity, symmetry.time_even, share.member, share.members)
             layouts = {q: space.state_layout(q) for pair in share.pairs for q in pair}
             whole = space.whole_in(share.pairs)
             self._operands = {
@@ -237,7 +239,7 @@ class MatrixFree:
             self.pairs, room = {}, Room(kept)
             for (bra, ket), tasks in share.pairs.items():
                 conserving = [projected.conserving(bra, ket, s) for s in (0, 1)]
-                halved = symmetry.mirror and tasks[0].real
+                halved = symmetry.time_even and tasks[0].real
                 classes = tuple(
                     Classes(
                         conserving[s], keeps_parity(space.active[bra][s], space.active[ket][s], conserving[s]), halved

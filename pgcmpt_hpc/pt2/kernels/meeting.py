@@ -86,13 +86,13 @@ class Side:
         return np.concatenate([self.taken[0], primed])
 
     def closing(self, line: Line, imaginary: bool = False) -> sparse.csr_matrix:
-        """[(row, orbit), key]. Where the strips hold half of the states, the conjugate mirror image is the rest."""
-        key = line, imaginary and self.operators.mirror
+        """[(row, orbit), key]. Where the strips hold half of the states, time reversal gives the rest."""
+        key = line, imaginary and self.operators.time_even
         if key not in self._closing:
             products, share = self._closed(line), np.repeat(self.rows[line].share, len(self.primed(line)))
             self._closing[key] = _scaled(self._sorted.incidence(products), share)
-            if self.operators.mirror:
-                images, sign = self.operators.mirrored(products)
+            if self.operators.time_even:
+                images, sign = self.operators.time_reversed(products)
                 self._closing[key] += _scaled(self._sorted.incidence(images), share * sign * (1 - 2 * imaginary))
         return self._closing[key]
 
@@ -103,10 +103,12 @@ class Side:
     def line_keys(self, line: Line) -> Array:
         return ordered(self.rows[line].products)[0]
 
-    def to_keys(self, line: Line, mirrored: bool = False) -> sparse.csr_matrix:
-        """[row, key] of the rows themselves, or of their mirror images."""
+    def to_keys(self, line: Line, time_reversed: bool = False) -> sparse.csr_matrix:
+        """[row, key] of the rows themselves, or of their time-reversed images."""
         products = self.rows[line].products
-        images, sign = self.operators.mirrored(products) if mirrored else (products, np.ones(products.shape[1]))
+        images, sign = (
+            self.operators.time_reversed(products) if time_reversed else (products, np.ones(products.shape[1]))
+        )
         return _scaled(SortedKeys(self.line_keys(line)).incidence(images), sign)
 
 
@@ -121,7 +123,7 @@ class Passage:
 
     ket: Unfolding
     bra: Folding
-    mirror: sparse.csr_matrix | None
+    time_reversal: sparse.csr_matrix | None
     unfold: sparse.csr_matrix
     fold: sparse.csr_matrix
 
@@ -140,8 +142,8 @@ class Meeting:
             ket = Unfolding(self.ket.modes, self.ket.classes, self.ket.line_keys(line), line[0])
             bra = Folding(self.bra.modes, self.bra.classes, self.bra.line_keys(line), line[0])
             signs, copies = self.ket.to_keys(line), self.ket.layout.symmetry.copies
-            mirror = (signs @ self.ket.to_keys(line, mirrored=True).T).tocsr() if copies > 1 else None
+            time_reversal = (signs @ self.ket.to_keys(line, time_reversed=True).T).tocsr() if copies > 1 else None
             self._passages[line] = Passage(
-                ket, bra, mirror, ket.matrix @ signs, (copies * self.bra.to_keys(line) @ bra.matrix).tocsr()
+                ket, bra, time_reversal, ket.matrix @ signs, (copies * self.bra.to_keys(line) @ bra.matrix).tocsr()
             )
         return self._passages[line]

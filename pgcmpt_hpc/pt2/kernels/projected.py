@@ -84,7 +84,7 @@ class ProjectedSpace:
         """Of each turn in P, between the members of two vacua: [turn, i, k]."""
         left, right = (self.grid.components(QuantumNumbers.of(self.space.vacua[q]), self.sector) for q in (bra, ket))
         found = self.angles(bra, ket).weights(self.sector, left, right)
-        return found.real if self.grid.mirror else found
+        return found.real if self.grid.time_even else found
 
     def conserving(self, bra: int, ket: int, species: int) -> bool:
         return self.space.balanced(bra, species) and self.space.balanced(ket, species)

@@ -1,7 +1,7 @@
 """The amplitudes that a rank works on, arranged for the contraction of their external nucleons with active orbits.
 
 A strip is a few orbits of one species and parity for the first external nucleon y, which a rotation keeps among
-themselves. With time-even vacua only its states with m > 0 are held; the others are their mirror images. The members of
+themselves. With time-even vacua only its states with m > 0 are held; time reversal gives the others. The members of
 a group share out the strips, so none holds all amplitudes of a vacuum.
 """
 
@@ -28,10 +28,10 @@ class Strip:
 
 
 @lru_cache(maxsize=8)
-def strips_of(spaces: Spaces, parity: bool, mirror: bool, member: int, members: int) -> tuple[Strip, ...]:
+def strips_of(spaces: Spaces, parity: bool, time_even: bool, member: int, members: int) -> tuple[Strip, ...]:
     """Each member gets a run of the orbits of all lines, laid end to end."""
     orbits = [
-        ((s, o.l % 2 * parity), a, (o.j + 1) // (1 + mirror)) for s in (0, 1) for a, o in enumerate(spaces[s].orbits)
+        ((s, o.l % 2 * parity), a, (o.j + 1) // (1 + time_even)) for s in (0, 1) for a, o in enumerate(spaces[s].orbits)
     ]
     orbits.sort()
     sizes = np.array([size for _, _, size in orbits])
@@ -43,7 +43,7 @@ def strips_of(spaces: Spaces, parity: bool, mirror: bool, member: int, members: 
             found.append(
                 Strip(
                     line,
-                    np.flatnonzero(np.isin(space.orbit[: space.size // (1 + mirror)], [orbits[k][1] for k in part])),
+                    np.flatnonzero(np.isin(space.orbit[: space.size // (1 + time_even)], [orbits[k][1] for k in part])),
                 )
             )
     return tuple(found)

@@ -1,7 +1,7 @@
 """Products of small indices as matrices T[Q, P], over a list of pairs Q and a list P of pairs or of single indices.
 
 An entry is the coefficient of P Q. Where the simplex S commutes with the kernel, the lists are `halved`: it is that of
-P S(Q), which gives P and Q the same K, and those of K and -K are mirror images.
+P S(Q), which gives P and Q the same K, and those of K and -K are time-reversed images.
 """
 
 from dataclasses import dataclass, replace
@@ -154,7 +154,7 @@ class _Lists:
         """[entry, key]."""
         if not self.halved:
             return self.keys.incidence(crossed(q.products[:, rows], p.products[:, columns]))
-        images, sign = self.operators.mirrored(q.products[:, rows])
+        images, sign = self.operators.time_reversed(q.products[:, rows])
         found = self.keys.incidence(crossed(images, p.products[:, columns]))
         found.data *= np.repeat(sign, columns.stop - columns.start)[np.diff(found.indptr) > 0]
         return found

@@ -2,7 +2,7 @@
 
 An excitation is Y Q |Phi>: up to two external nucleons Y, times active quasiparticles Q, with four factors at most.
 It keeps the labels of the vacuum. If all vacua are even under time reversal, one amplitude stands for the normalised
-sum of an excitation and its mirror image under the simplex.
+sum of an excitation and its image under the simplex.
 The amplitudes come in sheets, each a dense matrix [Q, Y], so no table is as long as they are.
 """
 
@@ -69,7 +69,7 @@ def all_active(shapes: Shapes) -> bool:
 class Sheet:
     pattern: Pattern
     label: int  # of Y
-    even: bool  # whether each Q is its own mirror image
+    even: bool  # whether each Q is its own time-reversed image
     rows: Array  # Q, [4, row]
     keys: Array  # of the columns Y, rising
     scale: Array  # [column]: an amplitude times this is the coefficient of its excitation
@@ -116,9 +116,9 @@ class Layout:
 
     def _canonical(self, operators: Operators, products: Array) -> tuple[Array, Array, Array]:
         """The lesser key of a product and its image; its sign; and -1, 0 or 1 if the product is less, equal or more."""
-        if not operators.mirror:
+        if not operators.time_even:
             return *ordered(products), np.full(products.shape[1], -1)
-        image, image_sign = operators.mirrored(products)
+        image, image_sign = operators.time_reversed(products)
         (key, sign), (other, other_sign) = ordered(products), ordered(image)
         return np.minimum(key, other), np.where(key <= other, sign, other_sign * image_sign), np.sign(key - other)
 
@@ -160,7 +160,7 @@ class Layout:
         for k in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else ():
             if kinds[k[0]] >= 0:
                 number, flipped = divmod(int(kinds[k[0]]), 2)
-                y, y_sign = self.external.mirrored(externals[:, k]) if flipped else (externals[:, k], 1)
+                y, y_sign = self.external.time_reversed(externals[:, k]) if flipped else (externals[:, k], 1)
                 column, column_sign = self.columns(self.sheets[number], y)
                 place[k], sign[k] = starts[row[which[k]]] + column, own_sign[which[k]] * y_sign * column_sign
         return place * (sign != 0), sign

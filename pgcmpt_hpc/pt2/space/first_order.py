@@ -58,7 +58,7 @@ class FirstOrderSpace:
     @cached_property
     def _common(self) -> tuple[int, bool]:
         symmetries = [vacuum[0].symmetry for vacuum in self.given]
-        return common_period([item.period for item in symmetries]), all(item.mirror for item in symmetries)
+        return common_period([item.period for item in symmetries]), all(item.time_even for item in symmetries)
 
     def period(self, member: int) -> int:
         return self.vacua[member][0].symmetry.period if self.turned else self._common[0]

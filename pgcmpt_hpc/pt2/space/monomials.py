@@ -1,6 +1,6 @@
 """Products of up to four creation operators, as arrays [place, product] of their numbers.
 
-The conserved labels are data: a sum of m modulo a period, a parity, and perhaps the mirror image under the simplex.
+The conserved labels are data: a sum of m modulo a period, a parity, and perhaps time reversal, by the simplex.
 """
 
 from collections.abc import Sequence
@@ -19,12 +19,12 @@ _BASE = NONE + 1
 class Operators:
     """Sets of creation operators, numbered one after the other. A set is its species, its 2m and its parities.
 
-    With `symmetry.mirror`, the second half of a set is the image of the first: S k = kbar and S kbar = -k.
-    Without it, `mirrored` changes nothing.
+    With `symmetry.time_even`, the second half of a set is the image of the first: S k = kbar and S kbar = -k.
+    Without it, `time_reversed` changes nothing.
     """
 
     def __init__(self, sets: Sequence[tuple[int, Array, Array]], symmetry: Symmetry) -> None:
-        self.period, self.mirror = symmetry.period, symmetry.mirror
+        self.period, self.time_even = symmetry.period, symmetry.time_even
         edges = np.cumsum([0, *(len(m) for _, m, _ in sets)])
         self.sets = [np.arange(start, stop, dtype=np.int16) for start, stop in pairwise(edges)]
         self.size = int(edges[-1])
@@ -33,7 +33,7 @@ class Operators:
         self._image, self._sign = np.arange(_BASE, dtype=np.int16), np.ones(_BASE, dtype=np.int8)
         for number, (members, (species, m, odd)) in enumerate(zip(self.sets, sets, strict=True)):
             self.species[members], self.set[members], self.m[members], self.odd[members] = species, number, m, odd
-            if self.mirror:
+            if self.time_even:
                 self._image[members], self._sign[members[len(m) // 2 :]] = np.roll(members, len(m) // 2), -1
 
     def k(self, products: Array) -> Array:
@@ -51,7 +51,7 @@ class Operators:
         """The labels that make each product neutral."""
         return self.less(0, self.label(products))
 
-    def mirrored(self, products: Array) -> tuple[Array, Array]:
+    def time_reversed(self, products: Array) -> tuple[Array, Array]:
         return self._image[products], self._sign[products].prod(axis=0, dtype=np.int8)
 
 

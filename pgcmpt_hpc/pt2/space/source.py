@@ -93,7 +93,7 @@ def _high_terms(h: Hamiltonian, vacuum: Vacuum, period: int, channel: int, k: in
 
 
 def high_part(layout: Layout, hamiltonian: Hamiltonian, vacuum: Vacuum, piece: Piece) -> Iterator[Terms]:
-    """The share of H40 from the nucleon pairs of one channel and label, and from their mirror images."""
+    """The share of H40 from the nucleon pairs of one channel and label, and from their time-reversed images."""
     symmetry = layout.symmetry
     times = symmetry.copies if wrapped(-piece[1], symmetry.period) != piece[1] else 1
     for products, values in _high_terms(hamiltonian, vacuum, symmetry.period, *piece):
@@ -107,5 +107,5 @@ def pieces(layout: Layout) -> list[Piece]:
         2 * max(abs(shape.labels(True)[0]).max(initial=0) for shape in layout.shapes),
     )
     top = symmetry.period or int(most)
-    labels = set(wrapped(np.arange(0 if symmetry.mirror else -top, top + 1, 2), symmetry.period).tolist())
+    labels = set(wrapped(np.arange(0 if symmetry.time_even else -top, top + 1, 2), symmetry.period).tolist())
     return [(channel, k) for k in sorted(labels, key=lambda k: (abs(k), k)) for channel in range(3)]
