@@ -2,16 +2,19 @@
 
 from functools import cached_property
 
+from .costs.model import Model
 from .interaction.model import Hamiltonian
 from .results.states import StateRecord
 from .stages.hamiltonian import Forces, build_force, read_forces
 from .stages.job import Job
 from .stages.kernels import Projection
-from .stages.mixing import Spectrum, project_and_mix
+from .stages.listing import Listing
+from .stages.records import PgcmRecords, pgcm_records
 from .stages.second_order import correct
+from .stages.spectrum import Spectrum, solve_pgcm
 from .stages.three_body import with_three_body
-from .stages.vacua import Vacua, find_vacua
-from .stages.window import with_window_cost
+from .stages.vacua import find_vacua, wants_single_reference
+from .stages.window import window_costs
 
 
 class Pipeline:
@@ -32,21 +35,28 @@ class Pipeline:
         return with_three_body(self.job, h, three_body) if three_body else h
 
     @cached_property
-    def vacua(self) -> Vacua:
+    def listing(self) -> Listing:
         """|Phi(q)>, lowest in energy at <Q> = q, Eq. (29)."""
-        return find_vacua(self.job, build_force(self.job, self.hamiltonian))
-
-    @cached_property
-    def _mixed(self) -> tuple[Projection, Spectrum]:
-        """The kernels <Phi(p)| O P |Phi(q)>, Eq. (34), and the states that they make."""
-        return project_and_mix(self.job, self.vacua)
+        job = self.job
+        return find_vacua(
+            job, build_force(job, self.hamiltonian), job.config.labels, wants_single_reference(job.config)
+        )
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        """The PGCM states from H f = E N f, Eq. (33), each with its F, Eq. (36)."""
-        return with_window_cost(self.job, self.vacua, self._mixed[1])
+        """The kernels of Eq. (34), the states from H f = E N f, Eq. (33), their observables, and F of Eq. (36)."""
+        job = self.job
+        projection = Projection.of(job, self.listing.force, [item.mixed for item in self.listing.distinct])
+        job.check_fit(Model(job.config, projection.with_common_parity, projection.rule, projection.spreads))
+        return solve_pgcm(job, projection, job.config.labels)
+
+    @cached_property
+    def records(self) -> PgcmRecords:
+        job, listing, spectrum = self.job, self.listing, self.spectrum
+        costs = window_costs(job, listing, spectrum)
+        return job.team.on_root(lambda: pgcm_records(job.config, listing, spectrum, costs))
 
     @cached_property
     def corrected(self) -> tuple[StateRecord, ...]:
         """E(2) of each state from M a = -h1, Eqs. (58) and (61)."""
-        return correct(self.job, self._mixed[0], self.spectrum)
+        return correct(self.job, self.listing, self.spectrum, self.records)

@@ -17,8 +17,8 @@ from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.results.reference import with_reference
 
 # A module may import from its own layer's entry and from those before it.
-LAYERS = """version errors common results basis interaction meanfield projection parallel pgcm pt2 config storage
-formats inputs costs stages pipeline api batch plots cli __init__ __main__"""
+LAYERS = """version errors common compiled results basis interaction meanfield projection parallel pgcm pt2 config
+storage formats inputs costs stages pipeline api batch plots cli __init__ __main__"""
 EXAMPLES = sorted((ROOT / "run" / "examples").glob("*.toml"))
 SWEEPS = {"sweep": 8, "neon": 21}  # and their tasks
 

@@ -10,7 +10,8 @@ from pytest import approx
 import pgcmpt_hpc
 from pgcmpt_hpc import InputError, Interrupted, PgcmptError
 from pgcmpt_hpc.meanfield.search import Search
-from pgcmpt_hpc.stages import correction, kernels
+from pgcmpt_hpc.pgcm.basis import Pair
+from pgcmpt_hpc.stages import correction
 from pgcmpt_hpc.storage import files
 
 TABLES = model(vacua={"q20": [-2.0, 3.0]}, pt2={"tolerance": 1e-8})
@@ -20,7 +21,7 @@ TABLES = model(vacua={"q20": [-2.0, 3.0]}, pt2={"tolerance": 1e-8})
 def work(monkeypatch):
     """Counts of searches, kernels and solves."""
     counts = {}
-    for module, name in ((Search, "from_start"), (kernels, "kernels_at"), (correction, "solve")):
+    for module, name in ((Search, "from_start"), (Pair, "elements"), (correction, "solve")):
         original = getattr(module, name)
 
         def counted(*arguments, name=name, original=original):
@@ -38,9 +39,9 @@ def work(monkeypatch):
         ({"observables.charges": [1.5, 0.5]}, set()),
         ({"states.list": ["0+1", "2+1"]}, {"solve"}),
         ({"pt2.shift": 4.0}, {"solve"}),
-        ({"projection.beta_points": 20}, {"kernels_at", "solve"}),
-        ({"vacua.q20": [1.0, -2.0, 3.0]}, {"from_start", "kernels_at", "solve"}),
-        ({"interaction.hw": 16.001}, {"from_start", "kernels_at", "solve"}),
+        ({"projection.beta_points": 20}, {"elements", "solve"}),
+        ({"vacua.q20": [1.0, -2.0, 3.0]}, {"from_start", "elements", "solve"}),
+        ({"interaction.hw": 16.001}, {"from_start", "elements", "solve"}),
     ],
 )
 def test_a_changed_input_redoes_what_it_affects(tmp_path, work, settings, redone):
@@ -52,7 +53,7 @@ def test_a_changed_input_redoes_what_it_affects(tmp_path, work, settings, redone
     assert energies(resumed.details) == approx(energies(pgcmpt_hpc.run(TABLES, settings=settings).details), abs=1e-9)
     assert set(again) == redone and again.get("solve", 1) == 1
     if "vacua.q20" in settings:
-        assert 3 * again["from_start"] == work["from_start"] and again["kernels_at"] < 0.6 * work["kernels_at"]
+        assert 3 * again["from_start"] == work["from_start"] and 2 * again["elements"] == work["elements"]
 
 
 def test_rounding_in_a_computed_hamiltonian_is_the_same_input(tmp_path, monkeypatch):
@@ -90,8 +91,7 @@ def test_every_attempt_at_the_wall_time_gets_further_and_damage_is_redone(tmp_pa
         attempts += 1
     assert attempts == 7  # three kinds of search, the kernels, and three steps
     damaged = [
-        sorted(tmp_path.glob(f"checkpoints/{stage}-*.h5"))[k]
-        for stage, k in (("vacua", 0), ("kernels", 0), ("basis", 1))
+        sorted(tmp_path.glob(f"checkpoints/{stage}-*.h5"))[k] for stage, k in (("vacua", 0), ("pairs", 0), ("basis", 1))
     ]
     damaged[0].write_bytes(damaged[0].read_bytes()[:500])
     for path in damaged[1:]:

@@ -14,12 +14,14 @@ from ..config.validate import files_of, load
 from ..errors import Interrupted, PgcmptError
 from ..inputs.identity import currents_of
 from ..interaction.description import describe
+from ..parallel.compiled import load_compiled
 from ..parallel.machine import blas_threads
 from ..parallel.stack import versions
 from ..parallel.team import Team
 from ..pipeline import Pipeline
 from ..results.doubts import survives
 from ..results.hamiltonian import NucleusRecord
+from ..results.states import StateRecord
 from ..results.summary import UNITS, Summary
 from ..stages import output
 from ..stages.job import Job
@@ -50,6 +52,7 @@ class Session:
             config = team.on_root(lambda: load(source, settings))
             self.threads = blas_threads(team, config.run.threads)
             self._stack.enter_context(threadpool_limits(self.threads))
+            load_compiled(team)
             self.job = Job(config, team, folder, progress, stop, self._confirm)
             self.pipeline = Pipeline(self.job)
             if folder:
@@ -74,10 +77,13 @@ class Session:
 
     def summary(self, with_states: bool = True, with_pt2: bool = True) -> Summary:
         pipeline, job, config = self.pipeline, self.job, self.job.config
-        vacua = pipeline.vacua
-        spectrum = pipeline.spectrum if with_states and config.labels and vacua.all else None
-        missing = [item.label for item in spectrum.missing] if spectrum else [] if vacua.all else config.labels
-        states = () if not spectrum else pipeline.corrected if with_pt2 and config.pt2.enabled else spectrum.states
+        listing, records, spectrum = pipeline.listing, None, None
+        states: tuple[StateRecord, ...] = ()
+        missing = [] if listing.vacua else list(config.labels)
+        if with_states and config.labels and listing.vacua:
+            spectrum, records = pipeline.spectrum, pipeline.records
+            missing = [item.label for item in spectrum.mixed.missing]
+            states = pipeline.corrected if with_pt2 and config.pt2.enabled else records.states
         timings, nucleus, content = job.timings(self.threads), config.nucleus, self._content
         # Rank 0's copy everywhere, since parallel HDF5 needs the same bytes from all.
         return self.team.on_root(
@@ -86,9 +92,9 @@ class Session:
                 converged=survives(job.doubts),
                 warnings=tuple(doubt.text for doubt in job.doubts),
                 nucleus=NucleusRecord(name=nucleus.name, protons=nucleus.protons, neutrons=nucleus.neutrons),
-                hamiltonian=describe(vacua.force.hamiltonian, content.force_key(config.interaction)),
-                vacua=vacua.records,
-                sectors=spectrum.sectors if spectrum else (),
+                hamiltonian=describe(listing.force.hamiltonian, content.force_key(config.interaction)),
+                vacua=listing.records,
+                sectors=records.sectors if records else (),
                 states=states,
                 missing_states=tuple(map(str, missing)) or None,
                 transitions=spectrum.transitions if spectrum else (),
@@ -107,14 +113,14 @@ class Session:
         summary, pipeline = self.summary(), self.pipeline
         if folder := self.folder:
             with self.job.stage("Output"):
-                vacua, arrays = pipeline.vacua, {}
+                listing, arrays = pipeline.listing, {}
                 if summary.states:
-                    vacua, arrays = pipeline.vacua.signed(pipeline.spectrum.signs), pipeline.spectrum.arrays
+                    listing, arrays = listing.signed(pipeline.records.signs), pipeline.records.arrays
                 self.team.on_root(self._confirm)
                 style, count = self.job.config.run.wave_functions, len(summary.vacua)
                 files = self.team.on_root(lambda: wave_functions_after(folder, style, count))
                 summary = replace(summary, wave_functions=files)
-                output.write_results(self.job, folder, summary, vacua, arrays)
+                output.write_results(self.job, folder, summary, listing, arrays)
                 self.team.on_root(lambda: write_status(folder, "done" if summary.converged else "unconverged"))
                 self._status_open = False
         return summary

@@ -121,3 +121,7 @@ class Label:
 
 GROUND_STATE = Label(0, 1, 1)  # of an even-even nucleus
 LOWEST = Label(0, 0, 1)  # of any other, until the mixing has found it
+
+
+def sector_name(sector: Sector) -> str:
+    return str(Label(*sector, 1))[:-1]

@@ -52,7 +52,10 @@ def model_of(config: Config) -> Model:
 
 
 def _probed(config: Config, h: Hamiltonian) -> Model:
-    wanted, vacua = list(dict.fromkeys(points(config, h))), [item.vacuum for item in read_files(config, h)]
+    wanted, vacua = (
+        list(dict.fromkeys(points(config, h, config.labels))),
+        [item.vacuum for item in read_files(config, h)],
+    )
     if wanted and max(space.size for space in h.spaces) > _PROBED_STATES:
         return assumed_model(config, h.spaces, h.numbers, _may_pair(config))
     chosen = np.unique(np.linspace(0, len(wanted) - 1, min(_PROBES, len(wanted))).round().astype(int))

@@ -22,12 +22,11 @@ from ..projection.grids import GridRule
 from ..projection.spreads import Spread
 from ..pt2.space.first_order import FirstOrderSpace
 from .estimate import Estimate, Pt2Estimate
+from .kernels import turn_cost
 from .memory import BASE, automatic, check_assembled, gib, kept_bytes
 from .second_order import Resources, amplitudes_of, expected_steps, resources
-from .tasks import kernel_cost
 from .three_body import PGCM_STEPS, ReductionCost
 
-_KERNEL = 600.0  # operations for one unit of `kernel_cost`
 _STEP = 1.2e8  # operations for the small solve and the calls of one step
 _SLACK = 1.4  # measured over modelled time of a product, when all cores share the memory bus
 _START_SECONDS = 1.5
@@ -142,12 +141,14 @@ class Model:
         one_start *= _search_cost(self.vacua[-1][0])
         times = {"Hamiltonian": _START_SECONDS + 3e4 * size / speed, "Vacua": -(-starts // ranks) * one_start / speed}
         if config.labels:
-            grid = self.rule.for_vacua(self.spreads, highest_spin(config, self.vacua))
+            grid = self.rule.for_vacua(self.spreads, highest_spin(config.labels, self.vacua))
             sample = list(product(self.vacua[:: max(len(self.vacua) // 20, 1)], repeat=2))
             turns = [len(grid.angles(p[0].symmetry.period, q[0].symmetry.period)) for p, q in sample]
-            mean = float(np.average([kernel_cost(p, q, grid) for p, q in sample], weights=turns))
+            mean = float(
+                np.average([turn_cost(p, q, grid) + turn_cost(p, q, grid, True) for p, q in sample], weights=turns)
+            )
             tasks = round(len(self.vacua) * (len(self.vacua) + 1) // 2 * float(np.mean(turns)))
-            times["PGCM"] = -(-tasks // ranks) * mean * _KERNEL / speed
+            times["PGCM"] = -(-tasks // ranks) * mean / speed
         if self.reduction:
             again = PGCM_STEPS * (times["Vacua"] + times.get("PGCM", 0)) * (self.reduction.density == "pgcm")
             times["Three-body"] = self.reduction.cost(ranks) / speed + again

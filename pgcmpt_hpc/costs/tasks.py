@@ -10,8 +10,6 @@ from math import comb
 import numpy as np
 
 from ..meanfield.symmetry import AXIAL
-from ..meanfield.vacuum import Vacuum
-from ..projection.grids import Grid
 from ..pt2.kernels.tasks import Task
 from ..pt2.space.amplitudes import PATTERNS, Shape, Shapes, all_active
 
@@ -19,15 +17,7 @@ BUILD = 130.0  # one element of W or of its derivative
 MOVE = 450.0  # one element through a gather or a sparse map, and the passes that go with it
 CALLS = 4.5e8  # the Python calls of one task
 _EFFICIENCY = 0.9  # of the blocks, against that product
-COMPLEX = 3.0  # the PGCM kernels, or the entries of an assembled operator, at a complex turn against a real one
-
-
-def kernel_cost(bra: Vacuum, ket: Vacuum, grid: Grid) -> float:
-    """Of the PGCM kernels at one turn, in units of some 600 operations."""
-    points = [2 * len(grid.gauge(s, bra[s], ket[s])) - 1 for s in (0, 1)]
-    real = grid.angles(bra[0].symmetry.period, ket[0].symmetry.period).real
-    plain = sum((count + 1) * (part.space.size**3 / 8 + 3e4) for count, part in zip(points, bra, strict=True))
-    return float(plain * (1 if real else COMPLEX))
+COMPLEX = 3.0  # the entries of an assembled operator at a complex turn against a real one
 
 
 def _neutral_share(shape: Shape, external: int) -> float:

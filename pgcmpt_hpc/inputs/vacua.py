@@ -1,12 +1,13 @@
 """The points to search at, the vacua from files, and the projectors that an input asks for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
 from ..common.arrays import fingerprint
-from ..common.nucleus import LOWEST, SPECIES
+from ..common.nucleus import LOWEST, SPECIES, Label
 from ..common.textfile import read_bytes
 from ..config.schema import Config
 from ..config.validate import blocked_levels, refuse, resolved
@@ -73,11 +74,11 @@ def _point(config: Config, h: Hamiltonian, values: dict[str, float]) -> Point:
     return Point(kept, values.get("pairing", 1.0), parity, axial)
 
 
-def asked_parities(config: Config) -> list[int]:
-    return sorted({label.parity for label in config.labels} - {0}, reverse=True)
+def asked_parities(labels: Sequence[Label]) -> list[int]:
+    return sorted({label.parity for label in labels} - {0}, reverse=True)
 
 
-def _blockings(config: Config, h: Hamiltonian, parity: bool) -> list[Blocking | None]:
+def _blockings(config: Config, h: Hamiltonian, labels: Sequence[Label], parity: bool) -> list[Blocking | None]:
     """Those that are named, or one for each parity that the states may need."""
     if config.nucleus.even_even:
         return [None]
@@ -87,21 +88,19 @@ def _blockings(config: Config, h: Hamiltonian, parity: bool) -> list[Blocking | 
     ):
         if level and not any(orbit.j >= abs(level.k) and (-1) ** orbit.l == level.parity for orbit in space.orbits):
             refuse(config.origin, "vacua.blocked", f"the space of the {name} has no level {level}")
-    if named or not (parity and (asked := asked_parities(config))):
+    if named or not (parity and (asked := asked_parities(labels))):
         return list(map(Blocking, named)) or [Blocking()]
     choices = [
         {(-1) ** orbit.l for orbit in s.orbits} if n % 2 else {1} for s, n in zip(h.spaces, h.numbers, strict=True)
     ]
     possible = {p * n for p, n in product(*choices)}
-    for label in (label for label in config.labels if label.parity not in {0, *possible}):
+    for label in (label for label in labels if label.parity not in {0, *possible}):
         refuse(config.origin, "states.list", f"the vacua cannot make {label}: no level of this space gives that parity")
-    return [
-        Blocking(parity=sign) for sign in (1, -1) if sign in possible and (sign in asked or LOWEST in config.labels)
-    ]
+    return [Blocking(parity=sign) for sign in (1, -1) if sign in possible and (sign in asked or LOWEST in labels)]
 
 
-def points(config: Config, hamiltonian: Hamiltonian) -> list[Point]:
-    """The constrained vacua, then the minimum; in an odd nucleus, each with all its blockings."""
+def points(config: Config, hamiltonian: Hamiltonian, labels: Sequence[Label]) -> list[Point]:
+    """The constrained vacua, then the minimum; in an odd nucleus, each with the blockings for these states."""
     keys = config.vacua
     lists = list(keys.coordinates.values())
     count = max(map(len, lists), default=0)
@@ -112,8 +111,13 @@ def points(config: Config, hamiltonian: Hamiltonian) -> list[Point]:
     )
     found = [_point(config, hamiltonian, dict(zip(keys.coordinates, row, strict=True))) for row in rows]
     pairing = keys.pairing[0] if len(set(keys.pairing)) == 1 else 1.0
-    found += [Point((), pairing, not keys.break_parity, not keys.break_axial)] * keys.with_minimum
-    return [replace(point, blocking=item) for point in found for item in _blockings(config, hamiltonian, point.parity)]
+    if keys.with_minimum:
+        found.append(Point((), pairing, not keys.break_parity, not keys.break_axial))
+    return [
+        replace(point, blocking=item)
+        for point in found
+        for item in _blockings(config, hamiltonian, labels, point.parity)
+    ]
 
 
 def read_files(config: Config, hamiltonian: Hamiltonian) -> list[FileVacuum]:
@@ -126,15 +130,15 @@ def grid_rule(config: Config, numbers: tuple[int, int], vacua: list[Vacuum]) -> 
     symmetries = Symmetries(
         (on and keys.protons, on and keys.neutrons), on and keys.angular_momentum, on and keys.parity
     )
-    conserved = all(part.parity for vacuum in vacua for part in vacuum)
-    time_even = all(vacuum[0].symmetry.time_even for vacuum in vacua)
-    return GridRule(symmetries, numbers, conserved, keys.beta_points, keys.gauge_points, time_even, keys.azimuth_points)
+    return GridRule(symmetries, numbers, True, keys.beta_points, keys.gauge_points, True, keys.azimuth_points).on(vacua)
 
 
-def highest_spin(config: Config, vacua: list[Vacuum]) -> float:
+def highest_spin(labels: Sequence[Label], vacua: list[Vacuum]) -> float:
     """Of the states that are mixed. `ground` is sought up to J = 8, or to one above the largest K."""
-    ks = [abs(QuantumNumbers.of(vacuum).k) / 2 + 1 for vacuum in vacua]
-    return max([label.spin for label in config.labels] + [8, *ks] * (LOWEST in config.labels))
+    spins = [label.spin for label in labels]
+    if LOWEST in labels:
+        spins += [8, *(abs(QuantumNumbers.of(vacuum).k) / 2 + 1 for vacuum in vacua)]
+    return max(spins)
 
 
 def vacua_content(config: Config) -> dict[str, Any]:

@@ -72,6 +72,10 @@ def _couplings(space: Space, axial: bool) -> tuple[Coupling, Coupling]:
     return _coupling(space, particle_hole_pairs(space), True, axial), _coupling(space, like, False, axial)
 
 
+def particle_hole_coupling(space: Space) -> Coupling:
+    return _couplings(space, False)[0]
+
+
 class _Field:
     """to^T blocks source: couple, multiply by the block of each rank and parity at every mu, uncouple."""
 
@@ -91,7 +95,7 @@ class _Field:
 
     def __call__(self, matrices: Array, size: int) -> Array:
         """For a real or complex stack, giving [matrix, size, size]."""
-        columns = np.ascontiguousarray(matrices.reshape(len(matrices), -1).T).view(float)
+        columns = np.ascontiguousarray(matrices.transpose(1, 2, 0)).reshape(-1, len(matrices)).view(float)
         if self._dense:
             result = self._dense[0] @ (self._dense[1] @ columns)
         else:
@@ -111,13 +115,13 @@ class Force:
         if particle_hole is None:
             particle_hole = np.zeros(size)
             fill_particle_hole(hamiltonian, particle_hole)
-        self._multipoles: dict[tuple[int, int], dict[tuple[int, int], Array]] = {
+        self.multipoles: dict[tuple[int, int], dict[tuple[int, int], Array]] = {
             (to, source): {} for to in (0, 1) for source in (0, 1)
         }
         for (channel, rank, odd), (place, shape) in places.items():
             block = particle_hole[place].reshape(shape)
-            self._multipoles[CHANNELS[channel][::-1]][rank, odd] = block.T
-            self._multipoles[CHANNELS[channel]][rank, odd] = block
+            self.multipoles[CHANNELS[channel][::-1]][rank, odd] = block.T
+            self.multipoles[CHANNELS[channel]][rank, odd] = block
         self._pairs = [
             {(block.spin, block.odd): block.of(hamiltonian.two_body) for block in hamiltonian.index.channel(species)}
             for species in (0, 1)
@@ -133,7 +137,7 @@ class Force:
         spaces = self.hamiltonian.spaces
         if (key := (to, source, axial)) not in self._fields:
             ends = _couplings(spaces[to], axial)[0], _couplings(spaces[source], axial)[0]
-            self._fields[key] = _Field(self._multipoles[to, source], *ends)
+            self._fields[key] = _Field(self.multipoles[to, source], *ends)
         return self._fields[key](rho.swapaxes(1, 2), spaces[to].size // (1 + axial))
 
     def pairing_field(self, species: int, kappa: Array, axial: bool = False) -> Array:

@@ -150,6 +150,11 @@ class Bogoliubov:
         """Whether it has parity -1."""
         return self._holds_odd_number(np.flatnonzero(self.frame.odd))
 
+    @cached_property
+    def odd_nucleons(self) -> int:
+        """How many nucleons of a determinant with good parity lie in orbits of odd parity."""
+        return self.symmetry.copies * round(float(np.sum(self.v[self.frame.odd == 1] ** 2)))
+
     @property
     def k(self) -> int:
         """Twice its K, modulo the period."""

@@ -6,69 +6,74 @@ from itertools import combinations
 
 import numpy as np
 
+from ..basis import operators
 from ..basis.angular import clebsch_gordan
 from ..common.arrays import Array
 from ..common.nucleus import SPECIES, Label, halved
 from ..common.ties import SAME_ENERGY, rising
 from ..interaction.model import Hamiltonian
-from ..meanfield.symmetry import Symmetry, common_period
+from ..meanfield.symmetry import Symmetry
 from ..results.hamiltonian import CurrentsRecord
 from ..results.states import Expectations, TransitionRecord
 from .conventions import charge_radius, weisskopf_unit
-from .kernels import TENSORS
-from .matrices import ProjectedVacua
+from .operators import DensityMatrix, Operator, Square, TransitionDensity
+from .states import PgcmState, StateElements
 
 _MULTIPOLES = {"E2": (2, 1), "E3": (3, -1), "E1": (1, -1), "M1": (1, 1)}  # rank and parity
 
 
-@dataclass(frozen=True, eq=False)
-class PgcmState:
-    """|Theta> = sum over q and K of f(q, K) P |Phi(q)>, Eq. (28), of norm 1.
-
-    `weights` is f and `collective` is N^(1/2) f, over the members of its J and parity. `energy` is E_ref, Eq. (49).
-    """
-
-    label: Label
-    energy: float
-    weights: Array
-    collective: Array
+def needed_operators(h: Hamiltonian, good_spin: bool) -> list[Operator]:
+    """Those whose elements `Observables` reads."""
+    squares = ["number", "spin"]
+    if h.no_core:
+        squares.append("centre")
+    if h.core_quanta is not None:
+        squares.append("quanta")
+    found: list[Operator] = [Square(name=name, spaces=h.spaces) for name in squares]
+    if not good_spin:
+        return [*found, DensityMatrix(spaces=h.spaces)]
+    kinds = [(0, 1), *_MULTIPOLES.values()]
+    return [*found, *(TransitionDensity(rank=rank, parity=parity, spaces=h.spaces) for rank, parity in kinds)]
 
 
 @dataclass(frozen=True, eq=False)
 class Observables:
-    """Matrix elements between PGCM states."""
+    """Where J is not projected, `unprojected` is the symmetry that the states still have."""
 
     hamiltonian: Hamiltonian
-    projected: ProjectedVacua
+    elements: StateElements
     currents: CurrentsRecord
-    good_spin: bool
-    good_parity: bool
+    unprojected: Symmetry | None
 
-    def between(self, name: str, final: PgcmState, initial: PgcmState) -> Array:
-        """<final| O |initial> = sum of f_final(p) <p| O P |q> f_initial(q), for a scalar O within one J and parity."""
-        return np.asarray(self.projected.matrix(name, initial.label.sector) @ initial.weights @ final.weights)
+    @property
+    def good_spin(self) -> bool:
+        return self.unprojected is None
 
-    def density(self, state: PgcmState) -> list[Array]:
+    def _square(self, name: str, final: Label, initial: Label) -> Array:
+        return self.elements[Square(name=name, spaces=self.hamiltonian.spaces), final, initial]
+
+    def _transition_density(self, rank: int, parity: int, final: Label, initial: Label) -> list[Array]:
+        operator = TransitionDensity(rank=rank, parity=parity, spaces=self.hamiltonian.spaces)
+        return operator.matrices(self.elements[operator, final, initial])
+
+    def density(self, final: Label, initial: Label | None = None) -> list[Array]:
         """rho of Eq. (37) on all states: with good J its scalar part, and with good parity its even part."""
-        spaces, parts = self.hamiltonian.spaces, [self.between(f"density_{name}", state, state) for name in "pn"]
-        if not self.good_spin:
-            kept = Symmetry(self.good_parity, common_period([item.period for item in self.projected.numbers]), False)
-            return [kept.of(space).masked(part) for space, part in zip(spaces, parts, strict=True)]
-        scalars = []
-        for space, part in zip(spaces, parts, strict=True):
-            on_orbits = np.zeros(space.same_wave.shape)
-            on_orbits[space.same_wave] = part
-            scalars.append(space.scalar(on_orbits / (space.j + 1)))
-        return scalars
+        spaces, initial = self.hamiltonian.spaces, initial or final
+        if self.unprojected:
+            operator = DensityMatrix(spaces=spaces)
+            parts = operator.matrices(self.elements[operator, final, initial])
+            return [self.unprojected.of(space).masked(part) for space, part in zip(spaces, parts, strict=True)]
+        parts = self._transition_density(0, 1, final, initial)
+        return [space.scalar(part / np.sqrt(space.j + 1)) for space, part in zip(spaces, parts, strict=True)]
 
     def occupations(self, state: PgcmState) -> dict[str, dict[str, float]]:
         """The number of nucleons in each orbit."""
-        found = zip(SPECIES, self.hamiltonian.spaces, self.density(state), strict=True)
+        found = zip(SPECIES, self.hamiltonian.spaces, self.density(state.label), strict=True)
         return {name: space.occupations(np.diag(space.scalar_part(rho))) for name, space, rho in found}
 
     def k_content(self, state: PgcmState) -> dict[str, float]:
         """The sum over the vacua of the squared collective wave function, for each |K|."""
-        k = abs(self.projected.members(state.label.sector).k)
+        k = abs(state.members.k)
         return {halved(value): float(np.sum(state.collective[k == value] ** 2)) for value in np.unique(k).tolist()}
 
     def r_squared(self, final: PgcmState, initial: PgcmState) -> Array:
@@ -76,9 +81,10 @@ class Observables:
 
         That is sum (r_i - R)^2 with R = sum r_i / A over all nucleons. The result is [species], in fm^2.
         """
-        total = self.between("r2", final, initial)
+        parts = zip(self.hamiltonian.spaces, self.density(final.label, initial.label), strict=True)
+        total = np.array([np.vdot(space.scalar(operators.r_squared(space)), rho) for space, rho in parts])
         if self.hamiltonian.no_core:
-            pp, nn, pn = self.between("centre", final, initial)
+            pp, nn, pn = self._square("centre", final.label, initial.label)
             numbers, mass = np.array(self.hamiltonian.numbers), self.hamiltonian.nucleus.mass
             total = total - (2 * np.array([pp, nn]) + pn) / mass + numbers / mass**2 * (pp + nn + pn)
         return np.asarray(self.hamiltonian.length**2 * total)
@@ -88,19 +94,18 @@ class Observables:
 
         E1 has the recoil charges N / A and -Z / A. M1 is sqrt(3 / 4 pi) (g_l l + g_s s), in nuclear magnetons.
         """
-        h, factors = self.hamiltonian, np.sqrt(3 / (4 * np.pi)) * np.reshape(self.currents.g_factors, (2, 2))
-        terms = {"orbital": factors[0], "spin": factors[1]}
-        if multipole != "M1":
-            recoil = np.array([h.nucleus.neutrons, -h.nucleus.protons]) / h.nucleus.mass
-            charges = recoil if multipole == "E1" else np.array(self.currents.charges)
-            terms = {multipole: h.length ** TENSORS[multipole] * charges}
-        sectors = final.label.sector, initial.label.sector
-        return float(
-            sum(
-                g @ (self.projected.reduced(name, *sectors) @ initial.weights @ final.weights)
-                for name, g in terms.items()
-            )
-        )
+        h, (rank, parity), total = self.hamiltonian, _MULTIPOLES[multipole], 0.0
+        recoil = np.array([h.nucleus.neutrons, -h.nucleus.protons]) / h.nucleus.mass
+        charges, (orbital_g, spin_g) = self.currents.charges, np.reshape(self.currents.g_factors, (2, 2))
+        for s, density in enumerate(self._transition_density(rank, parity, final.label, initial.label)):
+            if multipole == "M1":
+                j, spin = operators.angular_momentum(h.spaces[s]), operators.spin(h.spaces[s])
+                reduced = np.sqrt(3 / (4 * np.pi)) * (orbital_g[s] * (j - spin) + spin_g[s] * spin)
+            else:
+                charge = recoil[s] if multipole == "E1" else charges[s]
+                reduced = charge * h.length**rank * operators.multipole(h.spaces[s], rank)
+            total += float(np.vdot(reduced, density))
+        return total
 
     def _moment(self, multipole: str, state: PgcmState) -> float:
         """<J J| T_0 |J J> = <J J rank 0|J J> <J||T||J> / sqrt(2J + 1)."""
@@ -115,12 +120,13 @@ class Observables:
             return None
         filled = [list(found.values()) for found in self.occupations(state).values()]
         of_core = h.core_quanta.constant + sum(map(np.dot, h.core_quanta.by_orbit, filled))
-        return float(h.hw * (self.between("quanta", state, state).sum() + of_core) / h.nucleus.mass)
+        return float(h.hw * (self._square("quanta", state.label, state.label).sum() + of_core) / h.nucleus.mass)
 
     def of_state(self, state: PgcmState) -> Expectations:
         """The radii are sqrt(<sum r^2> / count) of point nucleons, and the number variance is <N^2> - <N>^2."""
         h = self.hamiltonian
-        number, squared = self.between("number", state, state), self.between("number_squared", state, state)
+        number = np.array([np.trace(rho) for rho in self.density(state.label)])
+        squared = self._square("number", state.label, state.label)[:2]
         r2, occupations = self.r_squared(state, state), self.occupations(state)
         point = float(np.sqrt(r2[0] / h.numbers[0])) if h.no_core and h.numbers[0] else None
         return Expectations(
@@ -136,7 +142,7 @@ class Observables:
             protons=float(number[0]),
             neutrons=float(number[1]),
             number_variance=tuple((squared - number**2).tolist()),
-            j_squared=float(self.between("spin", state, state).sum()),
+            j_squared=float(self._square("spin", state.label, state.label).sum()),
         )
 
     def transitions(self, states: list[PgcmState]) -> tuple[TransitionRecord, ...]:

@@ -8,14 +8,16 @@ own symmetries keep, and between those the integrand has the same symmetries. So
 - For time-even vacua of good parity, beta and pi - beta are alike.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from ..basis.angular import wigner_d
-from ..basis.orbits import Turn
+from ..basis.orbits import Space, Turn
 from ..common.arrays import Array
 from ..common.nucleus import Sector
 from ..meanfield.symmetry import wrapped
@@ -37,35 +39,70 @@ def k_combinations(numbers: QuantumNumbers, sector: Sector, time_even: bool) -> 
     return np.asarray(columns / np.linalg.norm(columns, axis=0))
 
 
-def azimuths(period: int, points: int, halved: bool) -> list[tuple[float, float]]:
-    """The midpoints, and their weights, of the part of `points` steps around z that a vacuum of this period needs."""
-    count = 2 * points // period if period else 0
-    found = [(np.pi * (2 * k + 1) / points, 1 / count) for k in range(count)] or [(0.0, 1.0)]
-    if not halved:
-        return found
-    return [(angle, w * (1 + (2 * k + 1 < len(found)))) for k, (angle, w) in enumerate(found[: (len(found) + 1) // 2])]
+class Steps(NamedTuple):
+    """Of one Euler angle."""
+
+    angles: Array
+    weights: Array
+
+    def part(self, start: int, count: int) -> "Steps":
+        return Steps(self.angles[start : start + count], self.weights[start : start + count])
+
+
+NO_TURN = Steps(np.zeros(1), np.ones(1))
+
+
+def azimuths(period: int, points: int, halved: bool) -> Steps:
+    """The midpoints of that part of `points` steps around z which a vacuum of this period needs."""
+    if not (count := 2 * points // period if period else 0):
+        return NO_TURN
+    odd = np.arange(1, count + 1 if halved else 2 * count, 2)
+    return Steps(np.pi * odd / points, np.where(halved & (odd < count), 2, 1) / count)
 
 
 @dataclass(frozen=True, eq=False)
 class Angles:
-    """A sum over `turns` with `measure`, of which the real part counts. A row of them has one beta and one alpha."""
+    """A sum over all combinations of beta, alpha and gamma, of which the real part counts.
 
-    turns: list[Turn]
-    measure: Array
-    width: int  # of a row
+    The turns are numbered in that order, so gamma runs fastest. A row of them has one beta and one alpha.
+    `flips` tells for each beta whether parity acts too.
+    """
+
+    betas: Steps
+    flips: Array
+    alphas: Steps = NO_TURN
+    gammas: Steps = NO_TURN
 
     @classmethod
-    def of(cls, betas: Array, measure: Array, periods: tuple[int, int], points: int, flips: bool) -> "Angles":
-        alphas, gammas = azimuths(periods[0], points, True), azimuths(periods[1], points, not periods[0])
-        every = list(product(zip(betas.tolist(), measure, strict=True), range(1 + flips), alphas, gammas))
+    def of(cls, betas: Steps, periods: tuple[int, int], points: int, with_flips: bool) -> "Angles":
+        copies = 2 if with_flips else 1
         return cls(
-            [Turn(alpha[0], beta[0], gamma[0], bool(flip)) for beta, flip, alpha, gamma in every],
-            np.array([beta[1] * alpha[1] * gamma[1] / (1 + flips) for beta, _, alpha, gamma in every]),
-            len(gammas),
+            Steps(np.repeat(betas.angles, copies), np.repeat(betas.weights, copies) / copies),
+            np.tile([False, True][:copies], len(betas.angles)),
+            azimuths(periods[0], points, halved=True),
+            azimuths(periods[1], points, halved=not periods[0]),
         )
 
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.betas.angles), len(self.alphas.angles), len(self.gammas.angles)
+
     def __len__(self) -> int:
-        return len(self.turns)
+        return math.prod(self.shape)
+
+    @cached_property
+    def turns(self) -> list[Turn]:
+        betas = zip(self.betas.angles.tolist(), self.flips.tolist(), strict=True)
+        every = product(betas, self.alphas.angles.tolist(), self.gammas.angles.tolist())
+        return [Turn(alpha, beta, gamma, flip) for (beta, flip), alpha, gamma in every]
+
+    @cached_property
+    def measure(self) -> Array:
+        return np.outer(np.outer(self.betas.weights, self.alphas.weights), self.gammas.weights).ravel()
+
+    @property
+    def width(self) -> int:
+        return self.shape[2]
 
     @property
     def rows(self) -> int:
@@ -76,7 +113,49 @@ class Angles:
 
     @cached_property
     def real(self) -> bool:
-        return not any(turn.alpha or turn.gamma for turn in self.turns)
+        return not (self.alphas.angles.any() or self.gammas.angles.any())
+
+    def parts(self, most: int) -> list["Angles"]:
+        """Sums of up to so many turns, which add up to this one."""
+        return [self] if len(self) <= most else _parts(self, max(most, 1))
+
+    def turned(self, space: Space, orbitals: Array) -> Array:
+        """R x orbitals as [turn, state, orbital], for real orbitals [state, orbital]."""
+        rotations = np.array(
+            [
+                space.turned(Turn(beta=beta, flip=flip))
+                for beta, flip in zip(self.betas.angles.tolist(), self.flips.tolist(), strict=True)
+            ]
+        )
+        if self.real:
+            return np.asarray(rotations @ orbitals)
+        before, after = (
+            np.exp(-0.5j * np.outer(steps.angles, space.m))[..., None] for steps in (self.gammas, self.alphas)
+        )
+        tilted = (rotations[:, None] @ np.ascontiguousarray(before * orbitals).view(float)).view(complex)
+        return np.asarray((after[:, None] * tilted[:, None]).reshape(len(self), *orbitals.shape))
+
+    def projected(self, kernels: Array, kets: dict[Sector, Array]) -> dict[Sector, Array]:
+        """The sum over turns and K' of kernels[x, turn] x (the turn's weight in P^J_MK' P^parity) x ket[K', k].
+
+        For each J and parity it is [x, M, k]. The sums over gamma and alpha come first, and serve every J.
+        """
+        top = max(len(ket) for ket in kets.values()) - 1
+        k, used = np.arange(-top, top + 1, 2) / 2, np.zeros(top + 1, dtype=bool)
+        inner = {sector: slice((top + 1 - len(ket)) // 2, (top + 1 + len(ket)) // 2) for sector, ket in kets.items()}
+        for sector, ket in kets.items():
+            used[inner[sector]] |= ket.any(axis=1)
+        left, right = (
+            s.weights * np.exp(1j * np.outer(m, s.angles)) for s, m in ((self.alphas, k), (self.gammas, k[used]))
+        )
+        over_gamma = (kernels.reshape(-1, self.width) @ right.T).reshape(len(kernels), *self.shape[:2], len(right))
+        waves = np.tensordot(over_gamma, left, (2, 1)).real  # [x, beta, K', M]
+        found, columns = {}, np.cumsum(used) - 1
+        for sector, ket in kets.items():
+            own = np.flatnonzero(used[inner[sector]])
+            part = waves[:, :, columns[inner[sector]][own], inner[sector]]
+            found[sector] = np.einsum("xbkm,bmk->xmk", part, _beta_weights(self, sector)[:, :, own]) @ ket[own]
+        return found
 
     def projector(self, sector: Sector, ket: Array) -> Array:
         """The weight of each turn in sum over K' of P^J_MK' P^parity ket[K', k], as [turn, M, k]."""
@@ -85,6 +164,32 @@ class Angles:
     def weights(self, sector: Sector, bra: Array, ket: Array) -> Array:
         """Of each turn between two sets of `k_combinations`, as [turn, i, k]."""
         return np.asarray(bra.T @ self.projector(sector, ket))
+
+
+@lru_cache(maxsize=1024)
+def _parts(whole: Angles, most: int) -> list[Angles]:
+    """Gamma is cut last. The pieces of one angle are made as equal as they can be."""
+    sizes: list[int] = []
+    for count in whole.shape[::-1]:
+        sizes.insert(0, math.ceil(count / math.ceil(count / max(most, 1))))
+        most //= count
+    return [
+        Angles(
+            whole.betas.part(b, sizes[0]),
+            whole.flips[b : b + sizes[0]],
+            whole.alphas.part(a, sizes[1]),
+            whole.gammas.part(g, sizes[2]),
+        )
+        for b, a, g in product(*(range(0, count, size) for count, size in zip(whole.shape, sizes, strict=True)))
+    ]
+
+
+@lru_cache(maxsize=1024)
+def _beta_weights(angles: Angles, sector: Sector) -> Array:
+    """(2J + 1) x the weight of beta x d^J_MK'(beta), with the parity where that acts; as [beta, M, K']."""
+    twice = round(2 * sector[0])
+    weights = (twice + 1) * angles.betas.weights * np.where(angles.flips, sector[1], 1)
+    return np.asarray(weights[:, None, None] * wigner_d(twice, angles.betas.angles))
 
 
 def wigner(turns: list[Turn], twice: int, parity: int) -> Array:

@@ -143,7 +143,7 @@ def _circle(bent: _Deformation) -> tuple[Array, Array]:
     return np.array([eps for eps, _ in merged]), np.array([share for _, share in merged])
 
 
-def _with_conjugates(gauge: Gauge) -> Gauge:
+def with_conjugates(gauge: Gauge) -> Gauge:
     inner = [(phi, weight / 2) for phi, weight in gauge if 0 < phi < np.pi / 2 - 1e-9]
     ends = [(phi, weight) for phi, weight in gauge if not 0 < phi < np.pi / 2 - 1e-9]
     return ends + inner + [(-phi, np.conj(weight)) for phi, weight in inner]
@@ -156,7 +156,7 @@ def contractions(bra: Active, ket: Active, o: Dual, gauge: Gauge, conserving: bo
     """
     first, real, halves = len(bra), not np.iscomplexobj(o.value), _halves(bra, ket, o.value)
     regular, singular, overlaps = [], [], []
-    for phi, weight in gauge if real else _with_conjugates(gauge):
+    for phi, weight in gauge if real else with_conjugates(gauge):
         x = np.exp(1j * phi) if phi else 1.0
         a = Dual(_a(bra, ket, x * o.value), _a(bra, ket, x * o.slope, 0))
         d = Dual(_d(bra, ket, x * o.value), _d(bra, ket, x * o.slope, 0))
@@ -237,7 +237,7 @@ def on_quasiparticles(bra: Active, ket: Active, turn: Dual, gauge: Gauge, conser
     return replace(found, z=left @ found.z @ left.T, c=c, b=right.T @ found.b @ right)
 
 
-def transition_densities(bra: Active, ket: Active, turn: Array, gauge: Gauge) -> tuple[Array, Array, Array, Array]:
+def exact_densities(bra: Active, ket: Active, turn: Array, gauge: Gauge) -> tuple[Array, Array, Array, Array]:
     """The weights, and <c+_a c_b>, <c_a c_b> and <c+_a c+_b> as [point, a, b]."""
     left, right = bra.orbitals, turn @ ket.orbitals
     conserving = not (bra.u.any() or ket.u.any())

@@ -1,6 +1,7 @@
 """The angles of the projectors, and how many of them a set of vacua needs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -11,8 +12,8 @@ from ..common import limits
 from ..common.arrays import Array, added
 from ..common.nucleus import Sector
 from ..meanfield.symmetry import AXIAL
-from ..meanfield.vacuum import Bogoliubov, QuantumNumbers
-from .angles import Angles, k_combinations
+from ..meanfield.vacuum import Bogoliubov, QuantumNumbers, Vacuum
+from .angles import Angles, Steps, k_combinations
 from .contractions import Gauge
 from .spreads import Spread
 
@@ -55,10 +56,7 @@ class Grid:
         return _angles(self.beta_points, halved, (bra, ket), points, broken and not self.time_even)
 
     def components(self, numbers: QuantumNumbers, sector: Sector) -> Array:
-        """The projected states that a vacuum brings, as [K, state]. Without projection on J, that J is written as 0."""
-        if self.symmetries.spin:
-            return k_combinations(numbers, sector, self.time_even)
-        return np.ones((1, int(not self.symmetries.parity or numbers.parity != -sector[1])))
+        return _components(self.symmetries, self.time_even, numbers, sector)
 
     def gauge(self, species: int, bra: Bogoliubov, ket: Bogoliubov) -> Gauge:
         """P_N = Re sum of weight x exp(i phi N_op), with phi = pi k / L and weight = exp(-i phi N) / L for L points.
@@ -73,6 +71,19 @@ class Grid:
         return [(phi, times / count * np.exp(-1j * phi * self.numbers[species])) for phi, times in angles]
 
 
+@lru_cache(maxsize=4096)
+def _components(projected: Symmetries, time_even: bool, numbers: QuantumNumbers, sector: Sector) -> Array:
+    """The projected states that a vacuum brings, as [K, state]. Without projection on J, that J is written as 0."""
+    if projected.spin:
+        return k_combinations(numbers, sector, time_even)
+    return np.ones((1, int(not projected.parity or numbers.parity != -sector[1])))
+
+
+def highest_served(spin: float) -> int:
+    """One grid serves all J up to a multiple of 8, so that stored kernels outlive a change of states."""
+    return 8 * max(1, math.ceil(spin / 8))
+
+
 @lru_cache(maxsize=256)
 def _angles(
     count: int, halved: bool, periods: tuple[int, int], points: int, flips: bool, turning: bool = True
@@ -81,7 +92,7 @@ def _angles(
     x, w = roots_legendre(count) if turning else (np.ones(1), np.full(1, 2.0))
     if halved:
         x, w = x[count // 2 :], np.where(x > 1e-12, 2 * w, w)[count // 2 :]
-    return Angles.of(np.arccos(x[::-1]), w[::-1] / 2, periods, points, flips)
+    return Angles.of(Steps(np.arccos(x[::-1]), w[::-1] / 2), periods, points, flips)
 
 
 def _reach(distribution: Array, tail: float) -> int:
@@ -101,6 +112,18 @@ class GridRule:
     time_even: bool = added(True, stored_as="mirror")
     azimuth_points: int | None = added(None)
     refinement: int = added(0)  # how often the automatic grid between vacua has proved too coarse
+
+    def on(self, vacua: Sequence[Vacuum]) -> "GridRule":
+        """With the symmetries that all these vacua have."""
+        parity = all(part.parity for vacuum in vacua for part in vacuum)
+        return replace(self, parity_conserved=parity, time_even=all(p.symmetry.time_even for p, _ in vacua))
+
+    def components(self, numbers: QuantumNumbers, sector: Sector) -> Array:
+        return _components(self.symmetries, self.time_even, numbers, sector)
+
+    def _most_spin(self, spreads: list[Spread]) -> int:
+        """With good particle numbers, no kernel holds a J above the highest of the space."""
+        return spreads[0].most_spin if all(self.symmetries.numbers) else 10**6
 
     @property
     def automatic(self) -> "GridRule":
@@ -129,10 +152,11 @@ class GridRule:
         )
 
     def for_vacua(self, spreads: list[Spread], spin: float) -> Grid:
-        """For kernels between vacua. One grid serves all J up to 8, so stored kernels outlive a change of states."""
-        top = 8 * max(1, math.ceil(spin / 8))
-        spare = 4 + 12 * self.refinement
-        spins, ks = (max(_reach(getattr(s, name), 1e-11) for s in spreads) + top + spare for name in ("spin", "k"))
+        """For kernels between vacua, up to the `highest_served` J."""
+        top, spare, most = highest_served(spin), 4 + 12 * self.refinement, self._most_spin(spreads)
+        spins, ks = (
+            top + min(max(_reach(getattr(s, name), 1e-11) for s in spreads) + spare, most) for name in ("spin", "k")
+        )
         distances = [max(_reach(s.pairs[k], 1e-12) for s in spreads) + 2 * self.refinement for k in (0, 1)]
         return self._grid(spins, ks, distances, spreads)
 
@@ -148,7 +172,7 @@ class GridRule:
 
     def for_excitations(self, spreads: list[Spread], spin: float, refinement: int = 0) -> Grid:
         """Four quasiparticles add up to two pairs, and some J. The solution is checked on the next refinement."""
-        most = spreads[0].most_spin if all(self.symmetries.numbers) else 10**6
+        most = self._most_spin(spreads)
         spins, ks = (
             math.ceil(spin) + min(max(_reach(getattr(s, name), 1e-6) for s in spreads) + 6 + 8 * refinement, most)
             for name in ("spin", "k")

@@ -10,20 +10,22 @@ import numpy as np
 from scipy.linalg import schur
 
 from ..common.arrays import Array
+from ..compiled import library
+
+
+def skew_inverse(stack: Array) -> tuple[Array, Array, Array]:
+    """Of antisymmetric matrices [..., k, l] of an even size: the inverses, the Pfaffians, and each inverse's largest
+    entry, which is infinite where a matrix is singular.
+    """
+    inverse, shape = np.array(stack, dtype=complex, order="C"), stack.shape[:-2]
+    pfaffians, largest = np.empty(shape, dtype=complex), np.empty(shape)
+    library.call("skew_inverses", largest.size, stack.shape[-1], inverse, pfaffians, largest)
+    return (inverse, pfaffians, largest) if np.iscomplexobj(stack) else (inverse.real, pfaffians.real, largest)
 
 
 def pfaffian(stack: Array) -> Array:
-    """Of antisymmetric matrices [point, k, l], by Parlett and Reid's elimination."""
-    total, points = np.ones(len(stack), stack.dtype), np.arange(len(stack))
-    while size := stack.shape[1]:
-        best, order = 1 + abs(stack[:, 0, 1:]).argmax(axis=1), np.tile(np.arange(size), (len(stack), 1))
-        order[points, best], order[:, 1] = 1, best
-        stack = stack[points[:, None, None], order[:, :, None], order[:, None]]
-        pivot = stack[:, 0, 1]
-        total *= np.where(best == 1, pivot, -pivot)
-        update = stack[:, 1, 2:, None] * (stack[:, 0, 2:] / np.where(pivot == 0, 1, pivot)[:, None])[:, None]
-        stack = stack[:, 2:, 2:] + update - update.swapaxes(1, 2)
-    return total
+    """Of antisymmetric matrices [point, k, l]."""
+    return np.zeros(len(stack)) if stack.shape[-1] % 2 else skew_inverse(stack)[1]
 
 
 def antisymmetric(first: Array, between: Array, second: Array) -> Array:

@@ -12,7 +12,7 @@ from ..costs.memory import choose_operator, kept_bytes
 from ..costs.second_order import Need, basis_bound, expected_steps, resources
 from ..costs.sharing import Plan, make_plan, work_counts
 from ..meanfield.vacuum import to_arrays
-from ..pgcm.observables import PgcmState
+from ..pgcm.states import PgcmState
 from ..projection.grids import Grid, GridRule
 from ..projection.spreads import Spread
 from ..pt2.kernels.assembled import Assembled

@@ -12,7 +12,7 @@ from ..interaction.multipoles import Force
 from ..meanfield.energy import fields_of
 from ..meanfield.vacuum import Bogoliubov, Vacuum, from_arrays, to_arrays
 from ..parallel.vectors import Distribution, add_terms
-from ..pgcm.observables import PgcmState
+from ..pgcm.states import PgcmState
 from ..projection.grids import Symmetries
 from ..pt2.kernels.projected import FockBasis
 from ..pt2.solver.equation import AmplitudeEquation

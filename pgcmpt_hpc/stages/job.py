@@ -21,7 +21,7 @@ from ..results.doubts import Doubt
 from ..results.summary import StageTime, Timings
 from ..storage.checkpoints import Checkpoints
 
-STAGES = ("Hamiltonian", "Vacua", "PGCM kernels", "PGCM mixing", "PT2 set-up", "PT2 solve", "Output")
+STAGES = ("Hamiltonian", "Vacua", "PGCM kernels", "PGCM mixing", "Observables", "PT2 set-up", "PT2 solve", "Output")
 
 
 @cache
@@ -60,11 +60,11 @@ class Job:
             self.doubts.append(doubt)
             self.progress.warning(doubt.text)
 
-    def trial(self, config: Config) -> "Job":
+    def quiet(self) -> "Job":
         """For a step on the way, whose warnings do not concern the result."""
-        trial = copy.copy(self)
-        trial.config, trial.doubts, trial.progress = config, [], Progress()
-        return trial
+        quiet = copy.copy(self)
+        quiet.doubts, quiet.progress = [], Progress()
+        return quiet
 
     def shares_memory(self) -> bool:
         """Collective. Whether a node holds the interaction once; if not, the user is told why."""

@@ -8,7 +8,7 @@ from ..config.schema import Config
 from ..config.validate import refuse
 from ..meanfield.vacuum import QuantumNumbers
 from ..pgcm.mixing import NOISE, Mixing
-from ..projection.grids import Grid
+from ..projection.grids import GridRule
 from ..results.doubts import Doubt
 
 
@@ -26,14 +26,14 @@ class Missing:
         return Doubt(f"{self.label}: it is left out. {self.key}: {self.cause}", True)
 
 
-def by_symmetry(label: Label, grid: Grid, numbers: list[QuantumNumbers]) -> Missing | None:
+def by_symmetry(label: Label, rule: GridRule, numbers: list[QuantumNumbers]) -> Missing | None:
     """If no vacuum has a part with this J and parity."""
-    if any(grid.components(item, label.sector).size for item in numbers):
+    if any(rule.components(item, label.sector).size for item in numbers):
         return None
     if not (right := [item for item in numbers if item.parity != -label.parity]):
-        cure = "add one with q30" if grid.time_even else "add one of the other parity with vacua.blocked"
+        cure = "add one with q30" if rule.time_even else "add one of the other parity with vacua.blocked"
         cause = f"all of them conserve parity; {cure}"
-    elif grid.time_even:
+    elif rule.time_even:
         cause = "axial time-even vacua give only 0+, 1-, 2+, 3-, ..., and triaxial ones no 0- or 1+"
     else:
         least = halved(min(abs(item.k) for item in right))

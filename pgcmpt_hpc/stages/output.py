@@ -21,7 +21,7 @@ from ..storage.hdf5 import write_file
 from ..storage.replacing import remove_outdated, remove_replaced, vacuum_names
 from ..storage.results import FORMAT, KIND
 from .job import Job
-from .vacua import Vacua
+from .listing import Listing
 
 
 def taurus_shells(config: Config, h: Hamiltonian) -> dict[Orbit, int] | None:
@@ -46,25 +46,26 @@ def _numeric(prefix: str, record: dict[str, Any]) -> dict[str, Array]:
     }
 
 
-def write_results(job: Job, folder: Path, summary: Summary, vacua: Vacua, arrays: dict[str, Array]) -> None:
+def write_results(job: Job, folder: Path, summary: Summary, listing: Listing, arrays: dict[str, Array]) -> None:
     plain = to_json(summary)
     arrays = (
         arrays
         | {name: json_bytes(plain[name]) for name in ("input", "versions", "timings")}
         | {"summary": json_bytes(plain)}
     )
-    for q, vacuum in enumerate(vacua.all):
+    for q, item in enumerate(listing.vacua):
         arrays |= _numeric(f"vacua/{q}", to_json(summary.vacua[q])) | {
-            f"vacua/{q}/bogoliubov/{name}": a for name, a in to_arrays(vacuum).items()
+            f"vacua/{q}/bogoliubov/{name}": a for name, a in to_arrays(item.mixed).items()
         }
     for record in summary.states:
         arrays |= _numeric(f"states/{record.label}", to_json(record))
     write_file(job.team, folder / "results.h5", KIND, FORMAT, arrays)
 
     def text_files() -> None:
-        style, shells = job.config.run.wave_functions, taurus_shells(job.config, vacua.force.hamiltonian)
+        style, shells = job.config.run.wave_functions, taurus_shells(job.config, listing.force.hamiltonian)
         remove_outdated(folder, summary, files_of(job.config))
-        for name, vacuum in zip(vacuum_names(style, len(vacua.whole)), vacua.whole, strict=False):
+        found = [item.found for item in listing.vacua]
+        for name, vacuum in zip(vacuum_names(style, len(found)), found, strict=False):
             label = int(vacuum_key(vacuum)[:14], 16)
             write_atomically(folder / name, wave_function_bytes(vacuum, label, style == "binary", shells))
         write_atomically(folder / "report.txt", report(summary))

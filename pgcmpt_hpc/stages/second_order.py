@@ -7,7 +7,6 @@ import numpy as np
 
 from ..common.arrays import fingerprint
 from ..common.nucleus import Label
-from ..meanfield.vacuum import vacuum_key
 from ..results.doubts import survives
 from ..results.fields import from_json, to_json
 from ..results.second_order import Correction
@@ -18,10 +17,10 @@ from . import checks
 from .correction import Corrector
 from .first_order import Basis, build_basis
 from .job import Job
-from .kernels import Projection
-from .mixing import Reference, Spectrum
-from .repeats import Repeats
+from .listing import Listing
+from .records import PgcmRecords
 from .reuse import Reuse
+from .spectrum import Reference, Spectrum
 from .watch import drop_solve
 
 
@@ -34,39 +33,38 @@ _STORED = Reuse("state", to_json, _unpack, keep=lambda found: found.converged)
 
 
 class _States:
-    def __init__(self, job: Job, projection: Projection) -> None:
-        self.job, self.projection, vacua = job, projection, projection.vacua
-        names = [vacuum_key(vacuum) for vacuum in vacua.distinct]
-        self._content: tuple[object, ...] = (
-            vacua.force.hamiltonian.key,
-            names,
-            projection.rule,
-            job.config.states.norm_cut,
-        )
-        self._content += ("windowed",) * bool(job.config.vacua.window)
+    def __init__(self, job: Job, spectrum: Spectrum) -> None:
+        self.job, self.spectrum, projection = job, spectrum, spectrum.projection
+        names = [item.name for item in projection.vacua]
+        content = projection.force.hamiltonian.key, names, projection.rule, job.config.states.norm_cut
+        self._content = (*content, "windowed") if job.config.vacua.window else content
         self._bases: dict[tuple[Label, tuple[int, ...]], Basis] = {}
 
     def _basis(self, reference: Reference) -> Basis:
         """States with one F and the same members share it; only the last is kept, for memory."""
-        vacua, on, source = self.projection.vacua, self.projection.rule.symmetries, reference.fock_from
-        counts = self.projection.kernels.members(reference.state.label.sector).counts
+        projection, source, counts = self.spectrum.projection, reference.fock_from, reference.state.members.counts
         if (source, counts) not in self._bases:
             self._bases.clear()
-            with self.job.stage("PT2 set-up", reference.record.label):
-                key = fingerprint(self._content, source)
+            with self.job.stage("PT2 set-up", str(reference.state.label)):
                 self._bases[source, counts] = build_basis(
-                    self.job, vacua.force, vacua.distinct, counts, reference.fock, on, key
+                    self.job,
+                    projection.force,
+                    projection.with_common_parity,
+                    counts,
+                    reference.fock,
+                    projection.rule.symmetries,
+                    fingerprint(self._content, source),
                 )
         return self._bases[source, counts]
 
     def correction(self, reference: Reference) -> Correction:
-        job, projection, state = self.job, self.projection, reference.state
+        job, projection, state = self.job, self.spectrum.projection, reference.state
         state_key = fingerprint(self._content, state.label)
         key = fingerprint(state_key, replace(job.config.pt2, single_reference=None, max_iterations=0))
 
         def compute(_: list[str]) -> Iterator[dict[str, Correction]]:
             basis = self._basis(reference)
-            norms = np.diag(projection.kernels.matrix("norm", state.label.sector))
+            norms = np.diag(self.spectrum.mixed.sectors[state.label.sector].norm)
             found, vectors = Corrector(job, basis, projection.rule, projection.spreads, state, norms, state_key).run()
             yield {key: found}
             if found.converged:
@@ -75,21 +73,10 @@ class _States:
         return _STORED.get(job, [key], compute, f"E(2) of {state.label} is taken from a checkpoint")[key]
 
 
-def _on_all_vacua(found: Correction, repeats: Repeats) -> Correction:
-    return replace(
-        found,
-        e2_by_vacuum=tuple(repeats.padded(np.array(found.e2_by_vacuum)).tolist()),
-        largest_amplitudes=tuple(
-            replace(item, vacuum=repeats.distinct[item.vacuum], amplitude=abs(item.amplitude))
-            for item in found.largest_amplitudes
-        ),
-    )
-
-
-def correct(job: Job, projection: Projection, spectrum: Spectrum) -> tuple[StateRecord, ...]:
-    states, records, totals = _States(job, projection), [], {}
-    for reference in spectrum.references:
-        record, found = reference.record, _on_all_vacua(states.correction(reference), projection.vacua.repeats)
+def correct(job: Job, listing: Listing, spectrum: Spectrum, pgcm: PgcmRecords) -> tuple[StateRecord, ...]:
+    states, records, totals = _States(job, spectrum), [], {}
+    for reference, record in zip(spectrum.references, pgcm.states, strict=True):
+        found = listing.correction(states.correction(reference))
         doubts, intruders = (
             check(job.config.pt2, record.label, found) for check in (checks.of_solve, checks.of_intruders)
         )
@@ -97,11 +84,11 @@ def correct(job: Job, projection: Projection, spectrum: Spectrum) -> tuple[State
         found, totals[record.label] = replace(found, intruder_warning=bool(intruders)), record.e_pgcm + found.e2
         converged = record.converged and survives(doubts)
         records.append(replace(record, correction=found, e_total=totals[record.label], converged=converged))
-    zero = str(spectrum.zero or records[lowest_state([(r.e_pgcm, r.e_total) for r in records])].label)
+    zero = str(spectrum.mixed.zero or records[lowest_state([(r.e_pgcm, r.e_total) for r in records])].label)
     ground = totals.get(zero)
     records = [replace(r, ex_total=None if ground is None else totals[r.label] - ground) for r in records]
-    on = projection.rule.symmetries
+    on = spectrum.projection.rule.symmetries
     if not (on.spin and all(on.numbers)):  # the error bars are fitted to projected states
         return tuple(records)
     job.warn(*checks.of_error_bars(job.config.nucleus))
-    return with_errors(records, spectrum.sectors)
+    return with_errors(records, pgcm.sectors)

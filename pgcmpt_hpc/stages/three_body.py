@@ -21,8 +21,9 @@ from ..results.hamiltonian import ThreeBodyRecord
 from . import checks
 from .hamiltonian import build_force
 from .job import Job
-from .mixing import project_and_mix
+from .kernels import Projection
 from .reuse import Reuse
+from .spectrum import solve_pgcm
 from .vacua import find_vacua
 
 _SETTLED = 1e-4  # MeV, on the PGCM energy
@@ -65,17 +66,13 @@ def _candidates(config: Config) -> tuple[Label, ...]:
 
 def _lowest_state(job: Job, h: Hamiltonian) -> tuple[float, Density]:
     """The PGCM energy, and the spherical part of the density that F uses."""
-    trial = job.trial(
-        replace(
-            job.config,
-            labels=_candidates(job.config),
-            pt2=replace(job.config.pt2, enabled=False, single_reference=False),
-        )
-    )
-    if not (vacua := find_vacua(trial, build_force(trial, h))).all:
-        refuse(job.config.origin, "interaction.density", f"it needs a PGCM state, and {trial.doubts[0].text}")
-    spectrum = project_and_mix(trial, vacua)[1]
-    found = spectrum.references[first_lowest([state.e_pgcm for state in spectrum.states], SAME_ENERGY)]
+    quiet, labels = job.quiet(), _candidates(job.config)
+    listing = find_vacua(quiet, build_force(quiet, h), labels)
+    if not listing.vacua:
+        refuse(job.config.origin, "interaction.density", f"it needs a PGCM state, and {quiet.doubts[0].text}")
+    projection = Projection.of(quiet, listing.force, [item.mixed for item in listing.distinct])
+    references = solve_pgcm(quiet, projection, labels).references
+    found = references[first_lowest([item.state.energy for item in references], SAME_ENERGY)]
     p, n = (space.scalar_part(rho) for space, rho in zip(h.spaces, found.density, strict=True))
     return found.state.energy, (p, n)
 

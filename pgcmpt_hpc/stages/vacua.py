@@ -1,19 +1,21 @@
 """The vacua of a run: searched over ranks and starts, or read from files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..common.arrays import Array, fingerprint
-from ..common.ties import SAME_ENERGY, ranks
+from ..common.arrays import fingerprint
+from ..common.nucleus import Label
+from ..common.ties import SAME_ENERGY
 from ..config.schema import Config
 from ..config.validate import refuse
 from ..formats.wavefunction import FileVacuum
 from ..inputs.identity import currents_of
 from ..inputs.vacua import asked_parities, grid_rule, points, read_files
+from ..interaction.model import Hamiltonian
 from ..interaction.multipoles import Force
 from ..meanfield.blocking import Blocking
 from ..meanfield.constraints import Point, beta_unit, charge_deformation, constraints_of, moments
@@ -23,46 +25,16 @@ from ..meanfield.levels import levels_of
 from ..meanfield.pn_mixing import DroppedPart, energy_with
 from ..meanfield.search import vap_points
 from ..meanfield.symmetry import AXIAL, SIGNATURE
-from ..meanfield.vacuum import QuantumNumbers, Vacuum, from_arrays, negated, to_arrays, vacuum_key, with_common_parity
+from ..meanfield.vacuum import QuantumNumbers, Vacuum, from_arrays, to_arrays, vacuum_key
 from ..meanfield.window import windowed
 from ..pt2.single_reference import second_order
 from ..results.vacua import SingleReference, VacuumRecord
 from . import checks
 from .job import Job
-from .repeats import Repeats
+from .listing import Listed, Listing
+from .repeats import first_copies
 from .reuse import Reuse
 from .search import Searched, search_points
-
-
-@dataclass(frozen=True, eq=False)
-class Vacua:
-    """In the order of the input."""
-
-    force: Force
-    all: list[Vacuum]  # as they are mixed
-    whole: list[Vacuum]  # before the window
-    records: tuple[VacuumRecord, ...]
-    repeats: Repeats
-
-    @cached_property
-    def distinct(self) -> list[Vacuum]:
-        every = with_common_parity(self.all)
-        return [every[q] for q in self.repeats.distinct]
-
-    @property
-    def order(self) -> Array:
-        """The place of each when they are sorted by their moments, which does not depend on the input's order."""
-        marks = [(r.energy, r.radius, r.q30, r.q20, r.q22 or 0) for r in self.records]
-        return np.argsort(np.lexsort([ranks(column, 1e-3) for column in np.transpose(marks)]))
-
-    def signed(self, signs: Array) -> "Vacua":
-        def each(vacua: list[Vacuum]) -> list[Vacuum]:
-            return [
-                negated(vacua[q]) if sign < 0 else vacua[q]
-                for q, sign in zip(self.repeats.original, signs, strict=True)
-            ]
-
-        return replace(self, all=each(self.all), whole=each(self.whole))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,13 +101,13 @@ def _needed(point: Point, searched: dict[Point, Searched], asked: list[int]) -> 
     return own.converged and (own.energy < other.energy - SAME_ENERGY or not other.converged)
 
 
-def _search_and_read(job: Job, force: Force) -> list[_Found]:
+def _search_and_read(job: Job, force: Force, labels: Sequence[Label]) -> list[_Found]:
     """The constrained vacua, then those from files, then the minimum."""
     config, h = job.config, force.hamiltonian
-    wanted = job.team.on_root(lambda: points(config, h))
+    wanted = job.team.on_root(lambda: points(config, h, labels))
     given = list(map(_from_file, config.vacua.files, job.team.on_root(lambda: read_files(config, h))))
     searched = search_points(job, force, wanted)
-    wanted = [point for point in wanted if _needed(point, searched, asked_parities(config))]
+    wanted = [point for point in wanted if _needed(point, searched, asked_parities(labels))]
     minimum = replace(wanted[-1], blocking=None) if config.vacua.with_minimum else None
     last = len({point for point in wanted if replace(point, blocking=None) == minimum})
     groups = wanted[: len(wanted) - last], wanted[len(wanted) - last :]
@@ -164,42 +136,48 @@ def _with_single_reference(
         yield replace(record, single_reference=SingleReference(bmbpt2=e2, mbpt2=None if any(record.paired) else e2))
 
 
-def _in_window(job: Job, vacua: Vacua, window: float) -> Vacua:
+def _in_window(job: Job, h: Hamiltonian, vacua: list[Listed], window: float) -> Iterator[Listed]:
     """They are stored, since their kernels' keys hold their bits, and rounding picks among degenerate orbits."""
-    h, keys = vacua.force.hamiltonian, [fingerprint(vacuum_key(vacuum), window) for vacuum in vacua.whole]
+    keys = [fingerprint(vacuum_key(item.found), window) for item in vacua]
 
     def compute(missing: list[str]) -> Iterator[dict[str, Vacuum]]:
-        wanted = {key: vacuum for key, vacuum in zip(keys, vacua.whole, strict=True) if key in missing}
+        wanted = {key: item.found for key, item in zip(keys, vacua, strict=True) if key in missing}
         yield job.team.on_root(
             lambda: {key: (windowed(p, window), windowed(n, window)) for key, (p, n) in wanted.items()}
         )
 
     found = Reuse("window", to_arrays, partial(from_arrays, h.spaces)).get(job, keys, compute)
-    records = []
-    for number, (key, record) in enumerate(zip(keys, vacua.records, strict=True), 1):
+    for number, (key, item) in enumerate(zip(keys, vacua, strict=True), 1):
         active = tuple(part.symmetry.copies * int((~part.empty).sum()) for part in found[key])
         if any(count < wanted for count, wanted in zip(active, h.numbers, strict=True)):
             refuse(job.config.origin, "vacua.window", f"it leaves vacuum {number} fewer states than nucleons; lower it")
-        records.append(replace(record, active_states=active))
-    return replace(vacua, all=[found[key] for key in keys], records=tuple(records))
+        yield Listed(item.found, found[key], replace(item.record, active_states=active))
 
 
-def find_vacua(job: Job, force: Force) -> Vacua:
-    config = job.config
-    symmetries = grid_rule(config, force.hamiltonian.numbers, []).symmetries
+def find_vacua(job: Job, force: Force, labels: Sequence[Label], single_reference: bool = False) -> Listing:
+    """Those of the input. In an odd nucleus, the `labels` of the states decide which levels are blocked."""
+    config, h = job.config, force.hamiltonian
+    symmetries = grid_rule(config, h.numbers, []).symmetries
     with job.stage("Vacua"):
-        found = _search_and_read(job, force)
+        found = _search_and_read(job, force, labels)
         vacua = [item.vacuum for item in found]
         records = job.team.on_root(lambda: [item.record(force, config) for item in found])
-        repeats = job.team.on_root(lambda: Repeats.among(vacua, [r.energy for r in records], symmetries))
         for record in records:
-            job.warn(*checks.of_file(record, force.hamiltonian.numbers))
-        for q, original in enumerate(repeats.original):
-            if original != q:
-                records[q] = replace(records[q], same_as=original)
-                job.progress.note(f"vacuum {q + 1} repeats vacuum {original + 1}, and is left out of the mixing")
-        wanted = config.pt2.single_reference
-        if wanted or (wanted is None and config.pt2.enabled and not symmetries.any):
+            job.warn(*checks.of_file(record, h.numbers))
+        for q, first in enumerate(
+            job.team.on_root(lambda: first_copies(vacua, [r.energy for r in records], symmetries))
+        ):
+            if first != q:
+                records[q] = replace(records[q], same_as=first)
+                job.progress.note(f"vacuum {q + 1} repeats vacuum {first + 1}, and is left out of the mixing")
+        if single_reference:
             records = list(_with_single_reference(job, force, found, records))
-        found_vacua = Vacua(force, vacua, vacua, tuple(records), repeats)
-        return _in_window(job, found_vacua, config.vacua.window) if config.vacua.window else found_vacua
+        listed = list(map(Listed, vacua, vacua, records))
+        return Listing(force, list(_in_window(job, h, listed, config.vacua.window)) if config.vacua.window else listed)
+
+
+def wants_single_reference(config: Config) -> bool:
+    """By default, where PT(2) is on and nothing is projected."""
+    if config.pt2.single_reference is not None:
+        return config.pt2.single_reference
+    return config.pt2.enabled and not grid_rule(config, config.nucleus.numbers, []).symmetries.any

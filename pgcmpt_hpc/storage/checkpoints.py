@@ -58,6 +58,9 @@ class Checkpoints:
     def _files(self, prefix: str) -> list[Path]:
         return sorted(self.folder.glob(f"{prefix}-*.h5")) if self.folder else []
 
+    def holds(self, stage: str) -> bool:
+        return self.team.on_root(lambda: bool(self._files(stage)))
+
     def _discard(self, path: Path, cause: object) -> None:
         self.report(
             f"the checkpoint {path} is damaged, and its work is done again ({str(cause).removeprefix(f'{path}: ')})"

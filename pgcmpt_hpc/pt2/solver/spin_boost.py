@@ -12,7 +12,7 @@ from ...basis.orbits import Turn
 from ...common.arrays import Array
 from ...meanfield.symmetry import AXIAL
 from ...projection.active import Active
-from ...projection.angles import Angles
+from ...projection.angles import Angles, Steps
 from ...projection.contractions import overlap
 from ...projection.grids import Grid, Symmetries
 from ..kernels.matrix_free import MatrixFree
@@ -30,7 +30,7 @@ class _OneAngle(ProjectedSpace):
     """N(beta) between the excitations of each member."""
 
     def angles(self, bra: int, ket: int) -> Angles:
-        return Angles([Turn(beta=_BETA)], np.ones(1), 1)
+        return Angles(Steps(np.array([_BETA]), np.ones(1)), np.array([False]))
 
     def weights(self, bra: int, ket: int) -> Array:
         return np.eye(len(self.space.kin[bra]))[None]

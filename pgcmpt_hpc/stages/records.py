@@ -1,0 +1,53 @@
+"""A spectrum as the results show it: over all vacua of the input, and with fixed signs."""
+
+from dataclasses import dataclass
+
+from ..common.arrays import Array
+from ..common.nucleus import Label, sector_name
+from ..config.schema import Config
+from ..pgcm.signs import vacuum_signs
+from ..results.doubts import survives
+from ..results.states import SectorRecord, StateRecord
+from .listing import Listing
+from .spectrum import Spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class PgcmRecords:
+    states: tuple[StateRecord, ...]
+    sectors: tuple[SectorRecord, ...]
+    signs: Array  # of the distinct vacua
+    arrays: dict[str, Array]  # by their path in results.h5
+
+
+def pgcm_records(config: Config, listing: Listing, spectrum: Spectrum, window_costs: dict[Label, float]) -> PgcmRecords:
+    sectors, projection = spectrum.mixed.sectors, spectrum.projection
+    leading = [sectors[spectrum.mixed.zero.sector]] if spectrum.mixed.zero else []
+    signs = vacuum_signs([solved.by_vacuum for solved in [*leading, *sectors.values()]])
+    arrays = {sector: listing.arrays(solved, signs) for sector, solved in sectors.items()}
+    states = []
+    for reference in spectrum.references:
+        label, energy = reference.state.label, reference.state.energy
+        states.append(
+            StateRecord(
+                label=str(label),
+                converged=survives(reference.doubts),
+                e_pgcm=energy,
+                window_cost=window_costs.get(label),
+                ex_pgcm=energy - spectrum.mixed.zero_energy,
+                e0=reference.e0,
+                observables=reference.values,
+                projection_error=reference.projection_error,
+                weights=tuple(arrays[label.sector]["weights"][:, label.index - 1].tolist()),
+                collective=tuple(arrays[label.sector]["collective"][:, label.index - 1].tolist()),
+            )
+        )
+    with_k = projection.rule.symmetries.spin and not all(item.vacuum[0].symmetry.plain for item in projection.vacua)
+    return PgcmRecords(
+        tuple(states),
+        tuple(
+            listing.sector_record(sector, solved, config.states.norm_cut, with_k) for sector, solved in sectors.items()
+        ),
+        signs,
+        {f"pgcm/{sector_name(sector)}/{name}": a for sector, own in arrays.items() for name, a in own.items()},
+    )

@@ -1,0 +1,102 @@
+"""The PGCM as one step: from vacua and labels to kernels, states and their observables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.nucleus import Label
+from ..config.schema import Config
+from ..inputs.identity import currents_of
+from ..meanfield.energy import MeanField
+from ..meanfield.symmetry import GENERAL, Symmetry, common_period
+from ..pgcm.observables import Observables, needed_operators
+from ..pgcm.states import PgcmState, StateElements
+from ..results.doubts import Doubt
+from ..results.states import Expectations, TransitionRecord
+from . import checks
+from .job import Job
+from .kernels import Projection, projected_basis
+from .mixing import Mixed, mix_states
+from .observables import between_states
+
+_REFINEMENTS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A PGCM state, with all that its correction needs."""
+
+    state: PgcmState
+    fock_from: Label  # the state whose density makes F
+    density: list[Array]  # of that state
+    fock: list[Array]
+    e0: float  # <F>
+    values: Expectations
+    projection_error: float
+    doubts: list[Doubt]
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    projection: Projection  # with the grids that proved fine enough
+    mixed: Mixed
+    references: list[Reference]  # of the wanted states
+    transitions: tuple[TransitionRecord, ...]
+
+    @property
+    def projection_error(self) -> float:
+        return max(reference.projection_error for reference in self.references)
+
+
+def _reference(
+    config: Config, projection: Projection, mixed: Mixed, observables: Observables, label: Label
+) -> Reference:
+    """An even-even nucleus takes F from 0+1, unless the state is a 0+ itself. Others take their own."""
+    state, force = mixed.states[label], projection.force
+    source = mixed.zero if mixed.zero and label.sector != mixed.zero.sector else label
+    density, values = observables.density(source), observables.of_state(state)
+    fock = MeanField(force, GENERAL).fock(density)
+    error, doubts = checks.of_projection(projection.rule, label, values)
+    doubts += checks.of_free_numbers(projection.rule, label, values, config.pt2.enabled)
+    doubts += checks.of_centre_of_mass(label, values, force.hamiltonian.hw)
+    e0 = float(sum(map(np.vdot, fock, observables.density(label))))
+    return Reference(state, source, density, fock, e0, values, error, doubts)
+
+
+def _observed(
+    config: Config, projection: Projection, mixed: Mixed, elements: StateElements
+) -> tuple[list[Reference], tuple[TransitionRecord, ...]]:
+    h, on = projection.force.hamiltonian, projection.rule.symmetries
+    kept = None if on.spin else Symmetry(on.parity, common_period([x.numbers.period for x in projection.vacua]), False)
+    observables = Observables(h, elements, currents_of(config.observables, h.made_from), kept)
+    references = [_reference(config, projection, mixed, observables, label) for label in mixed.wanted]
+    return references, observables.transitions([mixed.states[label] for label in mixed.wanted])
+
+
+def _on_its_grids(job: Job, projection: Projection, labels: Sequence[Label]) -> Spectrum:
+    basis, force = projected_basis(job, projection, labels), projection.force
+    with job.stage("PGCM mixing"):
+        mixed = job.team.on_root(lambda: mix_states(job.config, basis, labels))
+    with job.stage("Observables"):
+        operators = needed_operators(force.hamiltonian, projection.rule.symmetries.spin)
+        elements = between_states(job, force, basis, list(mixed.states.values()), operators)
+        return Spectrum(
+            projection, mixed, *job.team.on_root(lambda: _observed(job.config, projection, mixed, elements))
+        )
+
+
+def solve_pgcm(job: Job, projection: Projection, labels: Sequence[Label]) -> Spectrum:
+    """Collective. An automatic grid on which a state misses its quantum numbers is refined, as long as that helps."""
+    spectrum = _on_its_grids(job, projection, labels)
+    for refinement in range(1, _REFINEMENTS + 1):
+        error = spectrum.projection_error
+        if error <= checks.PROJECTED or projection.rule.coarse_keys(projection.spreads, 0):
+            break
+        job.progress.note(f"a quantum number is off by {error:.1e}, so the kernels are computed on a finer grid")
+        spectrum = _on_its_grids(job, replace(projection, rule=replace(projection.rule, refinement=refinement)), labels)
+        if spectrum.projection_error > error / 10:
+            break
+    job.warn(*spectrum.mixed.doubts, *(doubt for reference in spectrum.references for doubt in reference.doubts))
+    return spectrum
