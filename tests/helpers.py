@@ -41,7 +41,7 @@ def command(*arguments, ranks=1, program=("-m", "pgcmpt_hpc"), last=LAST_RANK):
     call = [sys.executable, *map(str, program), *map(str, arguments)]
     if ranks > 1 and last:
         return ["mpirun", "-n", str(ranks - 1), *call, ":", "-n", "1", "env", *last, *call]
-    return ["mpirun", "-n", str(ranks)] * (ranks > 1) + call
+    return (["mpirun", "-n", str(ranks)] if ranks > 1 else []) + call
 
 
 def pgcmpt(*arguments, ranks=1, env=None, cwd=None, program=("-m", "pgcmpt_hpc"), last=LAST_RANK, **more):

@@ -57,7 +57,7 @@ def test_paired_and_slater_vacua(tmp_path, kinds):
         force,
         vacua,
         (4, 4),
-        ["0+1", "2+1"] + ["0+2"] * (len(kinds) > 1),
+        ["0+1", "2+1"] + (["0+2"] if len(kinds) > 1 else []),
         shifts=(5.0, 0.0 if kinds[0] == "pp" else 1.0, 12.0),
     )
 
@@ -191,7 +191,7 @@ def test_each_projection_switched_off(tmp_path, off):
     vacua = vacua_of(force, (2, 2), ["pp", "ss"], seed=2, parity=False)
     numbers = [None if everything or name in off else 2 for name in ("protons", "neutrons")]
     spin, parity = (not (everything or name in off) for name in ("angular_momentum", "parity"))
-    labels = ["0+1"] + ["0-1"] * (parity and not spin)
+    labels = ["0+1"] + (["0-1"] if parity and not spin else [])
     exact = Exact(force, vacua, numbers, spin, parity)
     compare(
         tmp_path,

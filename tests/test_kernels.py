@@ -104,7 +104,7 @@ def test_norm_fock_and_h1(tmp_path_factory, seed, paired, case, window):
 def turned_cases(draw):
     numbers = draw(st.sampled_from([(3, 2), (3, 3), (4, 2), (2, 5)]))
     time_even, parity = numbers == (4, 2) and draw(st.integers(0, 3)) > 0, draw(st.integers(0, 3)) > 0
-    periods, level = st.sampled_from([AXIAL, SIGNATURE] + [TILTED] * (not time_even)), st.integers(0, 7)
+    periods, level = st.sampled_from([AXIAL, SIGNATURE] + ([TILTED] if not time_even else [])), st.integers(0, 7)
     kind = st.builds(
         Kind,
         st.sampled_from(["ss", "sp", "ps", "pp"]),

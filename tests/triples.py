@@ -44,7 +44,7 @@ def vector(orbits, j_pair, t_pair, j, t, m=1, tz=1):
 
 
 def kept(a, b, c, cuts, first_pair=True):
-    pairs = [E[a] + E[c], E[b] + E[c]] + [E[a] + E[b]] * first_pair
+    pairs = [E[a] + E[c], E[b] + E[c]] + ([E[a] + E[b]] if first_pair else [])
     return max(E[a], E[b], E[c]) <= cuts[0] and max(pairs) <= cuts[1] and E[a] + E[b] + E[c] <= cuts[2]
 
 

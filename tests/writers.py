@@ -149,7 +149,7 @@ def orbit_file(kind, shells=(4, 5, 3)):
         head = ["16 8", len(orbits), f"1 {count}" if kind == "t" else f"2 {count} {count}"]
         rows = [f"{k if kind == 'pn' else 1} {n + 1} {l} {j}" for k, (n, l, j) in enumerate(orbits, 1)]
     else:
-        head, rows = [count], [f"{n}.0 {l}.0 {j / 2} 2" + " 2" * (kind == "pnw") for n, l, j in orbits]
+        head, rows = [count], [f"{n}.0 {l}.0 {j / 2} 2" + (" 2" if kind == "pnw" else "") for n, l, j in orbits]
     return "\n".join(map(str, ["! a comment", kind, *head, *rows, ""]))
 
 

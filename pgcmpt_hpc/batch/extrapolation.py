@@ -87,7 +87,7 @@ class Extrapolation:
     def cells(self) -> Row:
         low, high = self.fit.band or (None, None)
         return {name: value for name, value in self.row.head().items() if name not in ("task", KEY)} | {
-            "state": self.row.state * (self.level != "hfb"),
+            "state": "" if self.level == "hfb" else self.row.state,
             "method": METHODS[self.level],
             "points": " ".join(f"{emax:g}" for emax, _ in self.fit.points),
             "e_last": self.fit.points[-1][1],
@@ -113,6 +113,6 @@ def extrapolations(rows: list[SweepRow]) -> list[Extrapolation]:
         others = tuple(value for name, value in row.settings.items() if name != KEY)
         for level in LEVELS:
             if KEY in row.settings and row.status == "converged" and row.caption and row.energy(level) is not None:
-                key = level, row.nucleus, others, row.state * (level != "hfb")
+                key = level, row.nucleus, others, "" if level == "hfb" else row.state
                 groups.setdefault(key, {}).setdefault(row.caption.emax, row)
     return [_extrapolation(own, str(level)) for (level, *_), own in groups.items()]

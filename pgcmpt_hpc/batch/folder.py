@@ -209,9 +209,9 @@ class Batch:
         self.manifest["tasks"][name].pop("job", None)
         self.save()
         (place / "exit_status").unlink(missing_ok=True)
-        arguments = ["run", str((place / "input.toml").absolute()), "--output", str(place.absolute())] + [
-            "--overwrite"
-        ] * overwrite
+        arguments = ["run", str((place / "input.toml").absolute()), "--output", str(place.absolute())]
+        if overwrite:
+            arguments.append("--overwrite")
         self._contents.clear()  # the files may change while it runs
         ending = launch.run_here(arguments, ranks, place / "log.txt")
         status = Interrupted.exit_status if ending.was_stopped and not ending.forced else ending.status

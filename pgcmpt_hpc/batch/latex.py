@@ -50,7 +50,9 @@ def _heads(row_of: Callable[[R], SweepRow], names: Sequence[str]) -> list[Column
     """The nucleus, with a dagger where its row is not converged, and these of the varied keys."""
 
     def nucleus(record: R) -> str:
-        return nucleus_name(escaped(row_of(record).name)) + r"$^\dagger$" * (row_of(record).status != "converged")
+        return nucleus_name(escaped(row_of(record).name)) + (
+            r"$^\dagger$" if row_of(record).status != "converged" else ""
+        )
 
     def setting(name: str) -> Column[R]:
         unit = f" [{_unit(INPUT_UNITS[name])}]" if name in INPUT_UNITS else ""
@@ -129,10 +131,13 @@ def latex(rows: list[SweepRow], limits: list[Extrapolation]) -> str:
         return lines[0] + "\n"
     captions, varied = [row.caption for row in rows if row.caption], list(rows[0].settings)
     about = f" {escaped(', '.join(dict.fromkeys(caption.force for caption in captions)))}; {basis_text(captions)}."
-    about += r" $^\dagger$Not converged." * any(row.status != "converged" for row in rows)
+    if any(row.status != "converged" for row in rows):
+        about += r" $^\dagger$Not converged."
     used = "".join(f" With {escaped(text)}." for text in dict.fromkeys(text for row in rows for text in row.currents))
     heads, states = [*_heads(lambda row: row, varied), _STATE], [row for row in rows if row.record]
-    errors = r" $\pm$ estimates the error of PGCM-PT(2) in this basis." * any(row.error("total") for row in rows)
+    errors = (
+        r" $\pm$ estimates the error of PGCM-PT(2) in this basis." if any(row.error("total") for row in rows) else ""
+    )
     lines += _table("Energies in MeV." + _zeros(states) + errors + about, heads + _ENERGIES, rows)
     lines += _table("Moments and radii of the PGCM states." + about + used, heads + _MOMENTS, states)
     lines += _table(

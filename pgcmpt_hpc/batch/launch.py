@@ -36,7 +36,7 @@ def notice_for(minutes: float) -> int:
 def job_script(folder: Path, names: list[str], request: Request, site: Path | None, overwrite: bool) -> str:
     """Array index i runs tasks/names[i]. Shortly before the time limit it checkpoints and requeues itself."""
     notice = notice_for(request.minutes)
-    flags = f"{' --overwrite' * overwrite} --notice {notice} --requeues {request.requeues}"
+    flags = f"{' --overwrite' if overwrite else ''} --notice {notice} --requeues {request.requeues}"
     return f"""#!/bin/bash
 # Written by pgcmpt (format 1). Submit it from this folder, with --array.
 #SBATCH --job-name=pgcmpt

@@ -49,7 +49,7 @@ class Queue:
 
     def states(self) -> dict[str, str]:
         """The state of each of this user's array tasks, by "job_index"."""
-        where = [f"--clusters={self.cluster}"] * bool(self.cluster)
+        where = [f"--clusters={self.cluster}"] if self.cluster else []
         said = self._call(
             ["squeue", "--noheader", "--all", "--array", f"--user={os.getuid()}", "--format=%i %T", *where]
         )

@@ -47,7 +47,7 @@ def write_tables(folder: Path, tables: dict[str, list[Row]], units: dict[str, st
     import numpy as np
 
     tables, image = {name: rows for name, rows in tables.items() if rows}, io.BytesIO()
-    names = [f"{name}.csv" for name in tables] + ["table.tex"] * bool(latex)
+    names = [f"{name}.csv" for name in tables] + (["table.tex"] if latex else [])
     with writing(folder / "table.h5"), h5py.File(image, "w") as file:
         file.attrs["kind"], file.attrs["format"] = np.bytes_(TABLE_KIND), FORMAT
         file.attrs["beside"] = np.bytes_(" ".join(names))

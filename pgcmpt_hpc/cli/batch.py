@@ -12,6 +12,7 @@ from ..batch.expand import SweepKeys, expand
 from ..batch.folder import Batch
 from ..batch.queue import check_site
 from ..batch.scaling import series
+from ..common.words import counted
 from ..config.document import parse_settings
 from ..config.validate import load
 from ..errors import NOT_CONVERGED, InputError
@@ -56,7 +57,7 @@ def _queue(
         script = batch.write_job(part, request, getattr(options, "overwrite", False))
         flags = [f"--array=0-{len(part) - 1}%{keys.throttle}", *extra]
         what = (
-            f"{len(part)} task{'s' * (len(part) > 1)} of {request.ranks} ranks, "
+            f"{counted(len(part), 'task')} of {request.ranks} ranks, "
             f"{request.minutes} min and {request.memory} MiB a rank"
         )
         if options.write_only:
@@ -118,7 +119,7 @@ def scaling(options: argparse.Namespace) -> int:
             if to_queue:
                 _queue(batch, [name], SweepKeys(ranks=ranks, requeues=0), options, ("--exclusive",))
             else:
-                print(f"{ranks} rank{'s' * (ranks > 1)}", flush=True)
+                print(counted(ranks, "rank"), flush=True)
                 batch.run_here(name, ranks, overwrite=False)
     if to_queue:
         return 0

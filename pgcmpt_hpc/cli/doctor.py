@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from ..common.words import counted
 from ..errors import PgcmptError
 from ..parallel import stack
 from .guard import under_mpi
@@ -77,14 +78,12 @@ def doctor(options: argparse.Namespace) -> int:
         slowest = min(speed for speed, _ in speeds) / 1e9
         lines = stack.versions() | {
             "scalars": f"real, {PETSc.ScalarType(0).dtype.name}, with {PETSc.IntType(0).dtype.name} indices",
-            "ranks": (
-                f"{team.size} on {nodes} node{'s' * (nodes > 1)}, with {machine.node_memory() / 2**30:.1f} GiB a node"
-            ),
+            "ranks": (f"{team.size} on {counted(nodes, 'node')}, with {machine.node_memory() / 2**30:.1f} GiB a node"),
             "parallel HDF5": "a collective write was read back correctly",
             "trial": trial,
             "interaction": f"a copy for each rank, since {unshared}" if unshared else "one copy for each node",
             "BLAS": f"{', '.join(sorted(libraries)) or 'unknown'}; {slowest:.1f} GFlop/s on the slowest core",
-            "threads": f"{min(counts)}" + f" to {max(counts)}" * (max(counts) > min(counts)) + " a rank",
+            "threads": f"{min(counts)}" + (f" to {max(counts)}" if max(counts) > min(counts) else "") + " a rank",
         }
         if warning := next(filter(None, (blas_warning(*pair) for pair in speeds)), None):
             lines["warning"] = warning

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..common.terminal import duration
+from ..common.words import counted
 from ..costs.estimate import Estimate
 from ..results.fields import to_json
 from .guard import under_mpi
@@ -21,7 +22,7 @@ def _lines(found: Estimate) -> list[str]:
         lines += [
             f"amplitudes         about {pt2.dimension:,}",
             f"operator           {pt2.operator}, about {pt2.steps} steps a state",
-            f"tasks              {pt2.tasks}, for groups of {pt2.group_size} rank{'s' * (pt2.group_size > 1)}",
+            f"tasks              {pt2.tasks}, for groups of {counted(pt2.group_size, 'rank')}",
         ]
     stages = ", ".join(f"{name} {duration(seconds)}" for name, seconds in found.stages.items())
     return [

@@ -54,7 +54,7 @@ def _text(tables: Document, hints: Document, remarks: list[str]) -> str:
         table = tables.get(section, {})
         lines += ["", f"[{section}]", *(f"# {remark}" for remark in remarks if section == "vacua")]
         for name, value in (table | hints.get(section, {}) | table).items():
-            line = "# " * (name not in table) + f"{name} = {toml_value(value)}"
+            line = ("# " if name not in table else "") + f"{name} = {toml_value(value)}"
             meaning = _MEANINGS.get(f"{section}.{name}")
             lines.append(f"{line:30} # {meaning}" if meaning else line)
     return "\n".join(lines) + "\n"
@@ -85,7 +85,8 @@ def init(options: argparse.Namespace) -> int:
         if found.scan:
             beta2 = round(found.scan.beta2, 3) + 0.0
             remarks = [f"A scan at emax = {found.scanned_emax} has its minimum at beta2 = {beta2}."]
-            remarks += [f"These aim {RISE:g} MeV up on each side, and at any other minimum."] * bool(found.scan.chosen)
+            if found.scan.chosen:
+                remarks.append(f"These aim {RISE:g} MeV up on each side, and at any other minimum.")
         if world.rank == 0:
             _seen_from(path.parent, found.tables)
             write_atomically(path, _text(found.tables, _hints(nucleus), remarks))

@@ -23,11 +23,11 @@ def _vacuum_lines(path: Path) -> list[str]:
     space, symmetry, numbers = vacuum[0].space, vacuum[0].symmetry, QuantumNumbers.of(vacuum)
     shape = {AXIAL: "an axial", SIGNATURE: "a triaxial"}.get(symmetry.period, "a tilted (no signature)")
     kind = "even" if symmetry.time_even else "time-odd"
-    labels = [f"K = {halved(numbers.k)}"] * (symmetry.period == AXIAL) + [
-        f"parity {numbers.parity:+d}"
-    ] * symmetry.parity
-    lines = [f"{path}: {shape}, {kind}, unmixed vacuum that {'conserves' if symmetry.parity else 'breaks'} parity"]
-    lines += [f"  it has {' and '.join(labels)}"] * bool(labels and not symmetry.time_even)
+    labels = [f"K = {halved(numbers.k)}"] if symmetry.period == AXIAL else []
+    if symmetry.parity:
+        labels.append(f"parity {numbers.parity:+d}")
+    if labels and not symmetry.time_even:
+        lines.append(f"  it has {' and '.join(labels)}")
     lines.append(
         f"  {len(space)} orbits, {space.size} states a species, "
         f"emax = {space.e.max()}: {' '.join(map(str, space.orbits))}"
@@ -37,12 +37,12 @@ def _vacuum_lines(path: Path) -> list[str]:
         kind = (
             "a Slater determinant"
             if part.slater
-            else f"paired{', blocked' * part.blocked}, with number variance {variance:.4g}"
+            else f"paired{', blocked' if part.blocked else ''}, with number variance {variance:.4g}"
         )
         q20, q22, q30 = (
             symmetry.copies * np.vdot(moment_matrix(part.frame, x), part.rho) for x in ("q20", "q22", "q30")
         )
-        across = f", q22 = {q22:.4f} b^2" * (symmetry.period != AXIAL)
+        across = f", q22 = {q22:.4f} b^2" if symmetry.period != AXIAL else ""
         lines.append(f"  {name}: {part.number:.6f}, {kind}; q20 = {q20:.4f} b^2{across}, q30 = {q30:.4f} b^3")
     if content.dropped:
         lines.append(f"  that is without a part of {content.dropped.size:.1e}, which mixes protons with neutrons")

@@ -89,7 +89,8 @@ class ThreeBodyFile:
         source = self.source
         return [
             f"{source.path}: a three-body force, as a {source.form} with {source.values:,} values",
-            f"  its cuts are {source.cuts}" + f"; they are lowered to {self.cuts}" * (self.cuts != source.cuts),
+            f"  its cuts are {source.cuts}"
+            + (f"; they are lowered to {self.cuts}" if self.cuts != source.cuts else ""),
             f"  hw = {source.hw:g} MeV" if source.hw else "  it gives no hw, so a run takes that of the two-body force",
             f"  a spherical density sees {self.count:,} non-zero values, of up to {self.largest:.4g} MeV",
             *(f"  {note}" for note in source.notes),

@@ -10,7 +10,7 @@ from ..storage.files import make_folder, write_atomically
 def job(options: argparse.Namespace) -> int:
     """`exit_status` in the folder tells `pgcmpt status` that the job has ended for good."""
     folder, ended = options.output, options.output / "exit_status"
-    arguments = ["run", f"--output={folder}", *["--overwrite"] * options.overwrite, "--", str(options.path)]
+    arguments = ["run", f"--output={folder}", *(["--overwrite"] if options.overwrite else []), "--", str(options.path)]
     make_folder(folder)
     ended.unlink(missing_ok=True)
     try:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..basis.orbits import Space, Spaces
 from ..common.nucleus import LOWEST, Sector
+from ..common.words import counted
 from ..config.schema import Config
 from ..errors import InputError
 from ..formats.checks import check_size
@@ -226,13 +227,13 @@ class Model:
         ]
         fits = next(((nodes, here) for nodes, here in options if need(nodes * here, here) <= node_memory), None)
         cure = (
-            f"It would fit on {fits[0]} such node{'s' * (fits[0] > 1)} with {fits[1]} rank{'s' * (fits[1] > 1)} each"
+            f"It would fit on {counted(fits[0], 'such node')} with {counted(fits[1], 'rank')} each"
             if fits
             else "No number of such nodes is enough"
         )
         raise InputError(
             f"{self.config.origin.name}: the job needs at least {gib(needed)} of "
-            f"memory on a node with {on_node} rank{'s' * (on_node > 1)}, "
+            f"memory on a node with {counted(on_node, 'rank')}, "
             f"and there are {gib(node_memory)}. {cure}; a smaller interaction.emax or fewer vacua need less, "
             "and run.memory overrides the amount found"
         )

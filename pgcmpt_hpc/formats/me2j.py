@@ -120,5 +120,6 @@ def read_me2j(path: Path, cuts: Truncation, emax: int | None = None) -> Interact
         done += groups.size
     empty = np.zeros((len(space), len(space)))
     note = f".me2j with emax = {top}, e2max = {e2max}, lmax = {top if cuts.lmax is None else cuts.lmax}"
-    note += " (emax from the number of values)" * (cuts.emax is None)
+    if cuts.emax is None:
+        note += " (emax from the number of values)"
     return header.applied(Interaction(str(path), (space, space), (empty, empty), two_body, hw=cuts.hw, notes=(note,)))

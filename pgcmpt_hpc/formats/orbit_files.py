@@ -72,7 +72,7 @@ def _bigstick(lines: Lines, kind: str) -> OrbitFile:
     p, n_orbits = (_distinct(lines, [orbit for orbit, _ in lists[-s]]) for s in (0, 1))
     sterile = frozenset((s, orbit) for s, orbit, weight in weighted if weight >= _STERILE)
     cuts = len({weight for _, _, weight in weighted if weight < _STERILE}) > 1
-    notes = (f"not used: the truncation weights of {lines.path.name}",) * cuts
+    notes = (f"not used: the truncation weights of {lines.path.name}",) if cuts else ()
     return OrbitFile(lines.path, (p, n_orbits), sterile=sterile, notes=notes)
 
 
@@ -109,7 +109,7 @@ def with_core(found: OrbitFile, given: tuple[int, int] | None, mass: int | None)
         core = _shells_below(reading)
         if core is not None and given in (None, core) and (given or mass in (None, sum(core))):
             note = f"the core is taken as the shells below the orbits, Z = {core[0]} and N = {core[1]}"
-            return replace(reading, core=core, notes=reading.notes + (note,) * (given is None))
+            return replace(reading, core=core, notes=reading.notes + ((note,) if given is None else ()))
     if given is None:
         cause = f"the shells below its orbits are not the {mass} nucleons of the .int file" if mass else "it has none"
         raise InputError(f"{found.path}: the core is unknown, as {cause}; set interaction.core = [Z, N]")

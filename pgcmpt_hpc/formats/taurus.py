@@ -98,8 +98,8 @@ def _charge_channels(rows: Array) -> tuple[list[Array], tuple[str, ...]]:
     """T = 0, and T = 1 for pp, pn and nn. TAURUS takes a third row as pp, or a third and a fourth as nn and pp."""
     last, singlet, triplet, third, fourth = rows.T
     if not (third.any() or fourth.any()):
-        return [singlet, triplet, triplet, triplet], ("not used: the rows of zeros past T = 1",) * bool(
-            (last > 1).any()
+        return [singlet, triplet, triplet, triplet], (
+            ("not used: the rows of zeros past T = 1",) if (last > 1).any() else ()
         )
     pp, nn = np.select([last == 3, last == 2], [fourth, third], triplet), np.where(last == 3, third, triplet)
     return [singlet, pp, triplet, nn], ("the rows past T = 1 are taken as the nn and pp elements, as in TAURUS",)

@@ -70,7 +70,8 @@ def _point(config: Config, h: Hamiltonian, values: dict[str, float]) -> Point:
             refuse(config.origin, f"vacua.{key}", _out_of_reach(h, values, key, (low, high)))
     parity = not (keys.break_parity or targets.get("q30"))
     axial = not (keys.break_axial or targets.get("q22") or targets.get("gamma", 0) % 180)
-    kept = tuple(item for item in targets.items() if item[0] not in ("q30",) * parity + ("q22",) * axial)
+    zero_by_symmetry = {"q30": parity, "q22": axial}
+    kept = tuple((name, target) for name, target in targets.items() if not zero_by_symmetry.get(name))
     return Point(kept, values.get("pairing", 1.0), parity, axial)
 
 

@@ -67,7 +67,7 @@ def _with_centre_of_mass(h: Hamiltonian, source: str, lawson: float) -> Hamilton
         return h
     if not (h.no_core or can_move(h.spaces, quanta)):
         note = "not used: interaction.lawson, since this space allows no centre-of-mass motion"
-        return replace(h, notes=h.notes + (note,) * bool(lawson))
+        return replace(h, notes=h.notes + ((note,) if lawson else ()))
     if not lawson:
         return replace(h, core_quanta=quanta)
     (zero, one, two), factor = quanta_operator(h.index, quanta), lawson * h.hw / h.nucleus.mass

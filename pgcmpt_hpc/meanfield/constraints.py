@@ -42,7 +42,7 @@ class Point:
 
     def __str__(self) -> str:
         parts = [f"{name} = {value:g}" for name, value in self.targets]
-        shape = ", ".join(parts + [f"pairing = {self.pairing:g}"] * (self.pairing != 1)) or "the minimum"
+        shape = ", ".join(parts + ([f"pairing = {self.pairing:g}"] if self.pairing != 1 else [])) or "the minimum"
         return f"{shape}, {self.blocking}" if str(self.blocking or "") else shape
 
 
@@ -139,7 +139,7 @@ def constraints_of(hamiltonian: Hamiltonian, point: Point, symmetry: Symmetry | 
     symmetry = symmetry or point.symmetry
     (p, n), (z, count) = (np.eye(len(symmetry.of(space))) for space in hamiltonian.spaces), hamiltonian.numbers
     numbers = [Constraint("Z", (p, 0 * n), z, symmetry.copies), Constraint("N", (0 * p, n), count, symmetry.copies)]
-    targets = point.targets + (("q10", 0.0),) * (hamiltonian.no_core and not point.parity)
+    targets = (*point.targets, ("q10", 0.0)) if hamiltonian.no_core and not point.parity else point.targets
     idle = ("q22", "gamma") if symmetry.period == AXIAL else ()
     return numbers + [moment(hamiltonian, name, value, symmetry) for name, value in targets if name not in idle]
 

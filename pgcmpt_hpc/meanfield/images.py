@@ -79,7 +79,7 @@ def _orientations(point: Point) -> list[Turn]:
     if point.axial or held.get("q22") or "gamma" in held:
         return []
     free = point.parity and point.blocking is None and not held.keys() & {"q20", "q22"}
-    tilts = [(0.0, 0.0)] + [(_QUARTER, 0.0), (_QUARTER, _QUARTER)] * free
+    tilts = [(0.0, 0.0)] + ([(_QUARTER, 0.0), (_QUARTER, _QUARTER)] if free else [])
     return [Turn(alpha, *tilt) for tilt in tilts for alpha in (0.0, _QUARTER)][1:]
 
 
@@ -132,9 +132,8 @@ def standard_image(force: Force, point: Point, vacuum: Vacuum) -> Vacuum:
     images = [(p, n)]
     if h.spaces[0] == h.spaces[1] and h.numbers[0] == h.numbers[1] and not (point.blocking and point.blocking.named):
         own, swapped = fields_of(force, (p, n)), fields_of(force, (n, p))
-        images += [(n, p)] * bool(
-            abs(own.energy - swapped.energy) < 1e-6 and np.allclose(own.h, swapped.h[::-1], atol=1e-5)
-        )
+        if abs(own.energy - swapped.energy) < 1e-6 and np.allclose(own.h, swapped.h[::-1], atol=1e-5):
+            images.append((n, p))
     if not point.parity and not dict(point.targets).get("q30"):
         images += [(_reflected(first), _reflected(second)) for first, second in images]
     images = [_upright(point, image) for image in images]

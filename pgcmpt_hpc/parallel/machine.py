@@ -56,7 +56,7 @@ def node_memory(ranks: int = 1) -> float:
     if os.environ.get("SLURM_MEM_PER_NODE", "").isdigit() and int(os.environ["SLURM_MEM_PER_NODE"]):
         found.append(2.0**20 * int(os.environ["SLURM_MEM_PER_NODE"]))
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return min(found + [float(ranks * limit)] * (limit != resource.RLIM_INFINITY))
+    return min(found + ([float(ranks * limit)] if limit != resource.RLIM_INFINITY else []))
 
 
 def peak_memory() -> float:

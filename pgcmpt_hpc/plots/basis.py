@@ -72,7 +72,7 @@ def _figure(rows: list[SweepRow], name: str, limits: list[Extrapolation]) -> Fig
         axes.locator_params("x", integer=True)
     legend_below(figure, list(map(dict, keys)))
     drawn = [row for lines in nuclei[:_PANELS] for line in lines.values() for row in line]
-    return title(figure, drawn, f"the first {_PANELS} of {len(nuclei)} nuclei" * (len(nuclei) > _PANELS))
+    return title(figure, drawn, f"the first {_PANELS} of {len(nuclei)} nuclei" if len(nuclei) > _PANELS else "")
 
 
 def figures(rows: list[SweepRow]) -> dict[str, Figure]:

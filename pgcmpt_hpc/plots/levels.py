@@ -76,7 +76,9 @@ def draw(axes: Any, schemes: list[Scheme], height: float, colours: dict[str, str
             colour = colours.get(label.rstrip("0123456789"), "black")
             axes.plot([left, right], [energy] * 2, color=colour, lw=1.8, solid_capstyle="butt")
             axes.plot([right, right + 0.85 * _LEADER], [energy, y], color="0.5", lw=0.5)
-            axes.text(right + _LEADER, y, state_name(label) + f" {energy:.2f}" * values, va="center", size=8.5)
+            axes.text(
+                right + _LEADER, y, state_name(label) + (f" {energy:.2f}" if values else ""), va="center", size=8.5
+            )
             if error := scheme.errors.get(label):
                 x = left + scheme.length * (k + 0.5) / len(energies)
                 axes.errorbar(x, energy, error, fmt="o", ms=3.5, color=COLOURS[1], lw=1.0, capsize=2.5, zorder=3)
@@ -136,7 +138,8 @@ def level_schemes(runs: list[list[SweepRow]], headings: list[str]) -> Figure:
         axes.set_ylabel(f"energy above {state_name(zero)} [MeV]" if zero else "excitation energy [MeV]")
         if len(runs) > 1:
             axes.set_title(nucleus_name(rows[0].name) + heading, size=9.5)
-        remarks = ["arrows: B(E2) [$e^2$ fm$^4$]"] * any(scheme.strengths for scheme in schemes)
-        remarks += ["bars: the method's error"] * any(scheme.errors for scheme in schemes)
+        remarks = ["arrows: B(E2) [$e^2$ fm$^4$]"] if any(scheme.strengths for scheme in schemes) else []
+        if any(scheme.errors for scheme in schemes):
+            remarks.append("bars: the method's error")
         axes.set_xlabel("; ".join(remarks), size=8.5)
     return figure

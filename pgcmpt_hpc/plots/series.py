@@ -134,6 +134,6 @@ def figures(rows: list[SweepRow]) -> dict[str, Figure]:
     if spectra := _spectra(rows):
         runs = spectra[:_SCHEMES]
         figure = level_schemes(runs, [settings_text(own[0].settings) for own in runs])
-        remark = f"the first {_SCHEMES} of {len(spectra)}" * (len(spectra) > _SCHEMES)
+        remark = f"the first {_SCHEMES} of {len(spectra)}" if len(spectra) > _SCHEMES else ""
         found["levels"] = title(figure, [own[0] for own in runs], remark)
     return found

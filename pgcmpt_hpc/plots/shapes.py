@@ -123,7 +123,8 @@ def single_particle(summary: Summary, x: Array, name: str, row: Array) -> Figure
             _level_lines(axes, x[row], levels, np.array([np.mean(edge) for edge in edges]))
         axes.set(xlabel=name, ylabel="single-particle energy [MeV]")
         axes.set_title(
-            f"{species}s" + "; dashed: negative parity" * any(y.parity == -1 for own in levels for y in own), size=9.5
+            f"{species}s" + ("; dashed: negative parity" if any(y.parity == -1 for own in levels for y in own) else ""),
+            size=9.5,
         )
     legend_below(figure)
     return figure

@@ -97,7 +97,7 @@ def _unit(dotted: str) -> str:
 def key_name(dotted: str, no_core: bool = True) -> str:
     """An input key as the label of an axis."""
     valence = "valence " if dotted in _OF_ACTIVE_NUCLEONS and not no_core else ""
-    return valence + (_SYMBOLS.get(dotted) or dotted) + f" [{_unit(dotted)}]" * (dotted in INPUT_UNITS)
+    return valence + (_SYMBOLS.get(dotted) or dotted) + (f" [{_unit(dotted)}]" if dotted in INPUT_UNITS else "")
 
 
 def settings_text(settings: Mapping[str, Cell]) -> str:
@@ -134,7 +134,7 @@ def title(figure: Any, rows: list[SweepRow], remark: str = "") -> Any:
     by_mass = sorted(rows, key=lambda row: (row.nucleus.mass, row.nucleus.protons) if row.nucleus else ())
     nuclei, forces = in_short([row.name for row in by_mass]), in_short([caption.force for caption in captions])
     room = int(10.5 * figure.get_figwidth())  # letters in a line
-    lines = textwrap.wrap(f"{nuclei}; {forces}" + f"; {remark}" * bool(remark), room) or [""]
+    lines = textwrap.wrap(f"{nuclei}; {forces}" + (f"; {remark}" if remark else ""), room) or [""]
     fits, lines = len(lines[-1]) + 45 < room, list(map(plain, lines))
     text = "\n".join(lines) + ("; " if fits else "\n") + basis_text(captions)
     for name in dict.fromkeys(row.name for row in by_mass):

@@ -52,7 +52,7 @@ class Grid:
         spin, broken = self.symmetries.spin, self.symmetries.parity and not self.parity_conserved
         if not spin:
             return _angles(1, False, (AXIAL, AXIAL), 0, broken, turning=False)
-        halved, points = self.parity_conserved and self.time_even, self.azimuth_points * bool(bra or ket)
+        halved, points = self.parity_conserved and self.time_even, self.azimuth_points if bra or ket else 0
         return _angles(self.beta_points, halved, (bra, ket), points, broken and not self.time_even)
 
     def components(self, numbers: QuantumNumbers, sector: Sector) -> Array:
@@ -140,7 +140,7 @@ class GridRule:
             self.gauge_points or min(distance + 1, most) | 1 for distance, most in zip(distances, exact, strict=True)
         )
         turning = self.symmetries.spin and any(len(spread.k) for spread in spreads)
-        azimuth = (self.azimuth_points or min(2 * (ks // 2 + 1), limits.AZIMUTH_POINTS)) * turning
+        azimuth = (self.azimuth_points or min(2 * (ks // 2 + 1), limits.AZIMUTH_POINTS)) if turning else 0
         return Grid(
             self.symmetries,
             self.numbers,
@@ -164,9 +164,9 @@ class GridRule:
         """The user's counts that lie below the automatic ones, and those."""
         auto = self.automatic.for_vacua(spreads, spin)
         counts = {
-            "beta_points": (self.beta_points, auto.beta_points * self.symmetries.spin),
+            "beta_points": (self.beta_points, auto.beta_points if self.symmetries.spin else 0),
             "azimuth_points": (self.azimuth_points, auto.azimuth_points),
-            "gauge_points": (self.gauge_points, max(auto.gauge_points) * any(self.symmetries.numbers)),
+            "gauge_points": (self.gauge_points, max(auto.gauge_points) if any(self.symmetries.numbers) else 0),
         }
         return {name: enough for name, (given, enough) in counts.items() if given and given < enough}
 

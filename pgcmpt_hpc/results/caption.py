@@ -35,7 +35,8 @@ def caption_of(summary: Summary) -> Caption:
     keys, h = summary.input["interaction"], summary.hamiltonian
     builtin = keys.get("builtin")
     force = _BUILTIN[builtin] if builtin else _of_file(keys["file"])
-    force += " with added terms" * bool(builtin != "custom" and keys.get("terms"))
+    if builtin != "custom" and keys.get("terms"):
+        force += " with added terms"
     force += f" + 3N {_of_file(keys['three_body'])}" if keys.get("three_body") else ""
     return Caption(keys.get("name") or force, h.emax, h.hw, h.no_core)
 

@@ -10,7 +10,7 @@ END = "<!-- end of the written tables -->"
 def reference() -> str:
     lines, places = [BEGIN], dict(records_under(Summary))
     for place, kind in places.items():
-        lines += ["", f"### {place}"] * bool(place) + ["", "| Key | Unit | Meaning |", "|---|---|---|"]
+        lines += (["", f"### {place}"] if place else []) + ["", "| Key | Unit | Meaning |", "|---|---|---|"]
         lines += [f"| `{key.name}` | {key.unit} | {key.meaning} |" for key in keys(kind).values()]
     return "\n".join([*lines, "", END])
 

@@ -125,8 +125,9 @@ def three_body_lines(found: ThreeBodyRecord | None) -> list[str]:
     if not found:
         return []
     cuts = "e1max = {}, e2max = {}, e3max = {}".format(*found.file_cuts)
-    cuts += f", lmax = {found.lmax}" * (found.lmax is not None)
-    steps = f", after {len(found.energies)} steps" * bool(found.energies)
+    if found.lmax is not None:
+        cuts += f", lmax = {found.lmax}"
+    steps = f", after {len(found.energies)} steps" if found.energies else ""
     return [
         f"the three-body force is {found.file}, a {found.form} with {cuts}",
         f"it is reduced at e3max = {found.e3max} with the density {found.density}{steps}: h0 = {found.h0:.6f} MeV",
@@ -186,20 +187,21 @@ def _observables(summary: Summary) -> list[str]:
 
 def _energies(states: Sequence[StateRecord]) -> list[str]:
     solved = {state.label: state.correction for state in states if state.correction}
-    window = ["  window: what the window cost in PGCM energy"] * any(s.window_cost is not None for s in states)
+    window = ["  window: what the window cost in PGCM energy"] if any(s.window_cost is not None for s in states) else []
     if not solved:
         return table("Energies [MeV]", _ENERGIES, states) + window
     shifts = [(label, item) for label, found in solved.items() if len(found.shifts) > 1 for item in found.shifts]
     legend = ["solver: the error of the solve"]
     for low, high in dict.fromkeys(found.shift_range for found in solved.values() if found.shift_range):
         legend.append(f"shift: the range of E(2) over shifts from {low:g} to {high:g} MeV")
-    legend += ["cut: what the cut lost of E(2)"] * any(found.e2_lost for found in solved.values())
+    if any(found.e2_lost for found in solved.values()):
+        legend.append("cut: what the cut lost of E(2)")
     return [
         *table("First-order states", _SOLVE, states),
         *table("Shifts [MeV]", _SHIFTS, shifts),
         *table(f"Energies [MeV], shift {next(iter(solved.values())).shift:g} MeV", _ENERGIES, states),
         "  " + "; ".join(legend),
-        *[_ERROR_BAR] * any(state.e_total_error is not None for state in states),
+        *([_ERROR_BAR] if any(state.e_total_error is not None for state in states) else []),
         *window,
     ]
 

@@ -25,7 +25,7 @@ def occupations(states: Sequence[StateRecord]) -> list[str]:
         every = [(name, orbit) for name, orbits in part[0].observables.occupations.items() for orbit in orbits]
         rows = [row for row in every if any(s.observables.occupations[row[0]][row[1]] >= _LEAST for s in part)]
         columns: list[Column[Place]] = [Column(lambda row: row[0], "species"), Column(lambda row: row[1], "orbit")]
-        title = "Occupations of the PGCM states" + f" (orbits that reach {_LEAST})" * (rows != every)
+        title = "Occupations of the PGCM states" + (f" (orbits that reach {_LEAST})" if rows != every else "")
         lines += table(title, columns + list(map(_of_state, part)), rows)
     return lines
 

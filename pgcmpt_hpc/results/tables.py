@@ -45,7 +45,7 @@ def table(title: str, columns: Sequence[Column[R]], records: Sequence[R], number
     if not records:
         return []
     numbers = ["#", *map(str, range(1, len(records) + 1))]
-    aligned = [[text.rjust(len(numbers[-1])) for text in numbers]] * numbered
+    aligned = [[text.rjust(len(numbers[-1])) for text in numbers]] if numbered else []
     for column in columns:
         if cells := column.cells(records):
             pad = str.ljust if column.form[:1] in ("s", "<") else str.rjust

@@ -44,7 +44,7 @@ EXCITATION = Rule(spread, (0.90, 0.33, 0.49))
 
 def _of_solve(found: Correction) -> float:
     """What the fit does not hold."""
-    return (found.e2_error or 0) + abs(found.e2_lost) + spread(found) * (found.shift != FITTED_SHIFT)
+    return (found.e2_error or 0) + abs(found.e2_lost) + (0 if found.shift == FITTED_SHIFT else spread(found))
 
 
 def with_errors(states: Sequence[StateRecord], sectors: Sequence[SectorRecord]) -> tuple[StateRecord, ...]:

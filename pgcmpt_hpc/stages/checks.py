@@ -35,7 +35,7 @@ def of_three_body(h: Hamiltonian, found: ThreeBodyRecord, settled: bool) -> list
     elif found.lmax is not None and found.lmax < space.l.max():
         doubts.append(Doubt(f"the three-body space is smaller than the two-body one: it ends at l = {found.lmax}"))
     text = f"the density {found.density} of the rank reduction did not settle; choose another interaction.density"
-    return doubts + [Doubt(text, True)] * (not settled)
+    return doubts + ([Doubt(text, True)] if not settled else [])
 
 
 def of_numbers(h: Hamiltonian, point: Point, vacuum: Vacuum) -> list[Doubt]:
@@ -74,7 +74,7 @@ def of_groups(groups: list[list[Label]]) -> list[Doubt]:
 
 def of_single_reference(number: int, gap: float) -> list[Doubt]:
     text = f"vacuum {number}: (B)MBPT(2) has a denominator of {gap:.3f} MeV, so its value means little"
-    return [Doubt(text)] * (gap < 1)
+    return [Doubt(text)] if gap < 1 else []
 
 
 def of_projection(rule: GridRule, label: Label, values: Expectations) -> tuple[float, list[Doubt]]:
@@ -103,9 +103,9 @@ def of_free_numbers(rule: GridRule, label: Label, values: Expectations, with_pt2
     if drifted:
         numbers = " and ".join(f"{values.numbers[s]:.3f} {SPECIES[s]} of {rule.numbers[s]}" for s in drifted)
         return [Doubt(f"{label}: it has {numbers}, so its energy is not that of this nucleus; {cure}", True)]
-    second = "; E(2) also gains from changing that number, which BMBPT(2) avoids" * with_pt2
+    second = "; E(2) also gains from changing that number, which BMBPT(2) avoids" if with_pt2 else ""
     text = f"{label}: it has no good particle number, so its energy may lie below the exact one{second}"
-    return [Doubt(f"{text}. To avoid that, {cure}")] * bool(spread)
+    return [Doubt(f"{text}. To avoid that, {cure}")] if spread else []
 
 
 def of_centre_of_mass(label: Label, values: Expectations, hw: float) -> list[Doubt]:
@@ -146,7 +146,7 @@ def of_error_bars(nucleus: Nucleus) -> list[Doubt]:
         "in an odd-odd nucleus the error bars hold only half of the time, since low levels of other blockings are "
         "missed; add those to vacua.blocked"
     )
-    return [Doubt(text)] * all(number % 2 for number in nucleus.numbers)
+    return [Doubt(text)] if all(number % 2 for number in nucleus.numbers) else []
 
 
 def of_intruders(keys: Pt2Keys, label: str, found: Correction) -> list[Doubt]:
@@ -162,4 +162,4 @@ def of_intruders(keys: Pt2Keys, label: str, found: Correction) -> list[Doubt]:
         for a in found.largest_amplitudes[:3]
     ]
     text = f"{label}: intruder states: {', and '.join(causes)}. The largest amplitudes are {'; '.join(named)}"
-    return [Doubt(text)] * bool(causes)
+    return [Doubt(text)] if causes else []

@@ -164,7 +164,7 @@ class Corrector:
                 projected, plan = self._projected(grid)
                 equation, full, operator = self._equation(projected, plan, stack, steps)
                 dimension = equation.distribution.size
-                around = f", {grid.azimuth_points} around z" * bool(grid.azimuth_points)
+                around = f", {grid.azimuth_points} around z" if grid.azimuth_points else ""
                 job.progress.note(
                     f"{dimension:,} amplitudes, {operator} operator, {grid.beta_points} beta points{around}"
                 )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from ..common.nucleus import Label, halved
+from ..common.words import counted
 from ..config.schema import Config
 from ..config.validate import refuse
 from ..meanfield.vacuum import QuantumNumbers
@@ -53,5 +54,5 @@ def by_norm(label: Label, mixing: Mixing, norm_cut: float, coarse: dict[str, int
         for name, enough in coarse.items():
             cure = f"leave the key out, which gives {enough} points"
             return Missing(label, f"projection.{name}", f"the grid is too coarse for {label} ({largest}); {cure}")
-    cause = f"they span only {count} such state{'s' if count > 1 else ''}" if count else "its projected norm is zero"
+    cause = f"they span only {counted(count, 'such state')}" if count else "its projected norm is zero"
     return Missing(label, "states.list", f"the vacua cannot make {label}: {cause} ({largest})")

@@ -149,9 +149,11 @@ class Searched:
             found.append("the lowest energy was found once only")
         if outcome.unfinished is not None and outcome.unfinished < outcome.best.energy - 1e-3:
             found.append(f"a search that did not converge reached {outcome.unfinished:.4f} MeV, below the vacuum kept")
-        doubts = [f"at {point} {', and '.join(found)}; a lower vacuum may exist, so raise vacua.starts"] * bool(found)
+        doubts = (
+            [f"at {point} {', and '.join(found)}; a lower vacuum may exist, so raise vacua.starts"] if found else []
+        )
         tie = f"at {point} different vacua share the lowest energy, and results may depend on which one is kept"
-        return list(map(Doubt, doubts + [tie] * outcome.degenerate))
+        return list(map(Doubt, doubts + ([tie] if outcome.degenerate else [])))
 
 
 def _piece(h_key: str, search: Search, way: Callable[[Vacuum], list[Minimum]], source: Outcome) -> Pieces:
@@ -190,7 +192,9 @@ def search_points(job: Job, force: Force, points: list[Point]) -> dict[Point, Se
     keys, h_key = job.config.vacua, force.hamiltonian.key
     searches = {point: Search(force, point, keys.method == "vap") for point in points}
     # Without pairing the key has a revision: format 1 holds starts that ended in a filling out of the target's reach.
-    names = {p: fingerprint(h_key, p, keys.method, keys.starts, keys.seed, *[2] * (not p.pairing)) for p in searches}
+    names = {
+        p: fingerprint(h_key, p, keys.method, keys.starts, keys.seed, *([2] if not p.pairing else [])) for p in searches
+    }
     seeded: Pieces = {
         names[p]: (p, [partial(search.from_start, keys.seed, start) for start in range(keys.starts)])
         for p, search in searches.items()

@@ -81,7 +81,7 @@ def _pgcm_density(job: Job, reducer: Reducer, rho: Density) -> tuple[Density, ob
     """From the density `rho`: the last one, its recipe, and the PGCM energy of each step."""
     config, energies = job.config, []
     recipe: object = "spherical-hf"
-    more = [config.states.norm_cut, *_candidates(config) * (not config.nucleus.even_even)]
+    more = [config.states.norm_cut, *(() if config.nucleus.even_even else _candidates(config))]
     shaping = job.team.on_root(lambda: fingerprint(vacua_content(config), config.projection, *more))
     for step in range(_ITERATIONS):
         with job.team.scratch():
@@ -126,7 +126,8 @@ def with_three_body(job: Job, h: Hamiltonian, force: ThreeBody) -> Hamiltonian:
     )
     job.warn(*map(Doubt, source.warnings), *checks.of_three_body(h, record, settled))
     notes = [f"three-body file: {note}" for note in source.notes]
-    notes += ["the three-body file gives no hw, and is taken to have that of the two-body force"] * (source.hw is None)
+    if source.hw is None:
+        notes.append("the three-body file gives no hw, and is taken to have that of the two-body force")
     for note in notes:
         job.progress.note(note)
     return replace(found, notes=(*found.notes, *notes), three_body=record)

@@ -58,7 +58,8 @@ class Watch:
         job, known = self.job, math.isfinite(error)
         # The error falls about as 1/steps.
         fraction = job.config.pt2.tolerance / max(error, 1e-300) if known else steps / max(self.expected, steps + 1)
-        job.progress.step(min(fraction, 1), f"step {steps}: E(2) = {energy:.6f}" + f" +- {error:.1e}" * known + " MeV")
+        bar = f" +- {error:.1e}" if known else ""
+        job.progress.step(min(fraction, 1), f"step {steps}: E(2) = {energy:.6f}{bar} MeV")
         stop = job.must_stop()
         if stop or job.checkpoint_is_due(self.since):
             self.save()

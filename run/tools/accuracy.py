@@ -148,7 +148,9 @@ def main() -> None:
         found = {}
         for name, emax, *rest in cases:
             interaction = {"file": options.usdb} if emax is None else {"file": options.chiral, "emax": emax}
-            folder = options.output / f"{name}_{interaction['file'].name}_{emax}{'_one' * (method is one_vacuum)}"
+            folder = (
+                options.output / f"{name}_{interaction['file'].name}_{emax}{'_one' if method is one_vacuum else ''}"
+            )
             if not (path := folder / "study.json").exists():
                 path.write_text(json.dumps({"format": 1} | method(name, interaction, *rest, folder), indent=1))
             found[f"{name}, " + ("USDB" if emax is None else f"emax = {emax}")] = json.loads(path.read_text())

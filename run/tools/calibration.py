@@ -139,7 +139,7 @@ def by_case(outcomes: list[Outcome]) -> Table:
         texts = {label: f"{round(point.miss, 2) + 0.0:+.2f}" for label, point in found.items()}
         texts |= {label: f"**{texts[label]}**" for label, point in found.items() if abs(point.miss) > point.bar + 1e-6}
         levels = ", ".join(f"{label}: {texts.get(label, 'none')}" for label in outcome.exact)
-        rows.append([outcome.case.name + " †" * outcome.case.held_out, levels])
+        rows.append([outcome.case.name + (" †" if outcome.case.held_out else ""), levels])
     return ["Case", "PGCM-PT(2) less exact"], rows
 
 

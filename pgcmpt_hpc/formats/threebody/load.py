@@ -49,7 +49,8 @@ def _ask_for_cuts(path: Path, text: bool) -> InputError:
     for e1max, no2b in product(range(1, 15), (False, True)):
         for e3max in range(e1max, min(3 * e1max, 24) + 1):
             count = Layout(Cuts(e1max, 2 * e1max, e3max), no2b).count
-            fits += [f"[{e1max}, {2 * e1max}, {e3max}]"] * (count * (1 if text else 4) == size)
+            if count * (1 if text else 4) == size:
+                fits.append(f"[{e1max}, {2 * e1max}, {e3max}]")
             if count >= size:
                 break
     hint = f"; its size fits {' or '.join(fits)}" if fits else ""
@@ -124,8 +125,8 @@ def _open_me3j(path: Path, keys: InteractionKeys) -> Me3j:
         chunks=len(layout.chunks) - 1,
         text=text,
         sequential=text or is_gzip(path),
-        notes=("the NO2B form was told from the content",) * (layout.no2b and not no2b),
-        warnings=(coarse,) * bool(binary and binary.width == 2),
+        notes=("the NO2B form was told from the content",) if layout.no2b and not no2b else (),
+        warnings=(coarse,) if binary and binary.width == 2 else (),
         layout=layout,
         binary=binary,
     )

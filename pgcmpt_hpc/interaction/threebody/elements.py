@@ -42,7 +42,7 @@ class Cuts:
 
     def __str__(self) -> str:
         text = f"e1max = {self.e1max}, e2max = {self.e2max}, e3max = {self.e3max}"
-        return text + f", lmax = {self.lmax}" * (self.lmax is not None)
+        return text + (f", lmax = {self.lmax}" if self.lmax is not None else "")
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,7 @@ class Assembled:
         found = block(layout(bra), layout(ket), chosen[bra][rows], chosen[ket], angles)
         entries = np.array([found.value, found.slope - self.e0 * found.value])
         i, j = sum(map(len, chosen[:bra])) + int(rows[0]), sum(map(len, chosen[:ket]))
-        return [(i, j, entries)] + [(j, i, entries.swapaxes(1, 2))] * (bra != ket)
+        return [(i, j, entries)] + ([(j, i, entries.swapaxes(1, 2))] if bra != ket else [])
 
     def apply(self, amplitudes: Array) -> tuple[Array, Array]:
         """N a and F a = (F - e0 N) a + e0 N a, on the local part of the vector."""

@@ -137,7 +137,7 @@ class Subspace:
         equation = self.equation
         if self.size < 3:
             guess = equation.source * equation.diagonal(self.shifts[0])
-            starts = [guess.real] + [guess.imag] * bool(self.shifts[0])
+            starts = [guess.real] + ([guess.imag] if self.shifts[0] else [])
             yield from (([] if self._first is None else [self._first]) + starts)[self.size :]
         order = np.argsort(-self._weighted * np.where(self.errors > tolerance, 1, 1e-30), kind="stable")
         for whole, k in product((True, False), order):

@@ -24,7 +24,7 @@ def reading(bench: Bench) -> Iterator[Row]:
         for (a, b, c, d), spin in me2j.labels(space, 18):
             allowed = ~((a == b) | (c == d))[:, None] | ((spin[:, None] + [0, 1, 1, 1]) % 2 == 1)
             np.savetxt(file, allowed * np.random.default_rng(0).normal(size=allowed.shape), "%15.8f")
-    for path, emax in [(bench.largest, 6)] * bench.real + [(generated, 9)]:
+    for path, emax in ([(bench.largest, 6)] if bench.real else []) + [(generated, 9)]:
         stored = bench.scratch / f"{emax}.h5"
         write_hdf5(TEAM, stored, load_interaction(TEAM, InteractionKeys(path)))
         for name, source in (("text", path), ("HDF5", stored)):
