@@ -7,11 +7,11 @@ export PYTHONPATH="$root${PYTHONPATH:+:$PYTHONPATH}"
 debian_python=/usr/bin/python3
 debian_stack=(openmpi-bin python3-venv python3-scipy python3-mpi4py python3-h5py-mpi libopenblas0-pthread
     python3-petsc4py python3-petsc4py-real python3-slepc4py python3-slepc4py-real python3-threadpoolctl
-    python3-tomlkit python3-webencodings)
+    python3-tomlkit python3-webencodings gcc libc6-dev)
 conda_env=$root/.local/conda
 # Left to itself, conda picks a BLAS of half the speed.
 conda_stack=(mpich mpi4py "h5py=*=mpi_mpich*" "petsc=*=real*" petsc4py slepc4py scipy "libblas=*=*openblas"
-    threadpoolctl tomlkit webencodings matplotlib-base pip)
+    threadpoolctl tomlkit webencodings matplotlib-base pip gcc)
 
 say() { echo "pgcmpt: $*" >&2; }
 
@@ -119,8 +119,14 @@ need_matplotlib() {
 # Without its dependencies: the masses need none, and numpy must stay the stack's.
 need_masses() { has_module periodictable || pip_install "$extras" --no-deps "periodictable>=2"; }
 
+# The first run compiles a small library. Without apt, the program itself says what it needs.
+need_compiler() {
+    if [ -z "${CC:-}" ] && ! command -v gcc cc clang >/dev/null && can_use_apt; then apt_install gcc libc6-dev; fi
+}
+
 set_up() {
     find_python
+    need_compiler
     if ! has_module threadpoolctl tomlkit webencodings tomllib; then
         need_modules threadpoolctl tomlkit webencodings
         has_module tomllib || need_modules tomli

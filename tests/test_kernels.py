@@ -27,7 +27,7 @@ from pgcmpt_hpc.meanfield.window import windowed
 from pgcmpt_hpc.parallel.shares import deal, group_of
 from pgcmpt_hpc.parallel.team import Team
 from pgcmpt_hpc.projection.grids import Grid, Symmetries
-from pgcmpt_hpc.pt2.kernels import assembled, strips
+from pgcmpt_hpc.pt2.kernels import assembled, external
 from pgcmpt_hpc.pt2.kernels.assembled import Assembled
 from pgcmpt_hpc.pt2.kernels.matrix_free import MatrixFree
 from pgcmpt_hpc.pt2.kernels.projected import FockBasis, ProjectedSpace
@@ -176,11 +176,11 @@ def test_operators_on_two_grids_share_their_tables_while_they_live(tmp_path):
     both = [MatrixFree(replace(coarse, grid=grid), make_plan(coarse.space, grid, 1).share(0)) for grid in grids]
     x = np.random.default_rng(0).normal(size=coarse.basis.amplitudes.distribution.size)
     assert np.array(both[0].apply(x)) == approx(np.array(both[1].apply(x)), abs=1e-8)
-    meeting = weakref.ref(both[0].pairs[0, 1].meeting)
-    assert meeting() is both[1].pairs[0, 1].meeting
+    tables = weakref.ref(both[0].pairs[0, 1].tables)
+    assert tables() is both[1].pairs[0, 1].tables
     while both:
         both.pop().close()
-    assert meeting() is None
+    assert tables() is None
 
 
 @given(st.lists(st.integers(0, 4000), min_size=1, max_size=4), st.integers(1, 9))
@@ -190,12 +190,16 @@ def test_every_row_of_the_upper_blocks_is_assembled_once(counts, ranks):
     assert sorted((p, q, k) for p, q, rows in blocks for k in rows.tolist()) == wanted
 
 
-@pytest.mark.parametrize("members", [1, 2, 7, 64])
-def test_every_state_lies_in_one_strip(members):
+@pytest.mark.parametrize("group_size", [1, 2, 7, 64])
+def test_every_state_lies_in_one_run(group_size):
     spaces = (Space.oscillator(8), Space.oscillator(3))
-    found = [strip for member in range(members) for strip in strips.strips_of(spaces, True, True, member, members)]
+    found = [
+        run
+        for group_rank in range(group_size)
+        for run in external.orbit_runs(spaces, True, True, group_rank, group_size)
+    ]
     for s, space in enumerate(spaces):
-        assert sorted(k for strip in found if strip.line[0] == s for k in strip.states) == list(range(space.half))
+        assert sorted(k for run in found if run.nucleon[0] == s for k in run.states) == list(range(space.half))
 
 
 @given(st.lists(st.tuples(st.floats(0.1, 100), st.integers(0, 2)), min_size=1, max_size=60), st.integers(1, 80))
@@ -210,8 +214,8 @@ def test_dealing_is_level_within_a_task_a_kind(tasks, hands):
 def test_every_rank_has_one_place(ranks, size):
     places = [group_of(rank, ranks, size) for rank in range(ranks)]
     for group in {place[0] for place in places}:
-        members = [place[1:] for place in places if place[0] == group]
-        assert members == [(k, len(members)) for k in range(len(members))]
+        group_size = [place[1:] for place in places if place[0] == group]
+        assert group_size == [(k, len(group_size)) for k in range(len(group_size))]
 
 
 def test_ranks_assemble_their_large_blocks_at_the_same_time():

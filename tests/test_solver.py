@@ -8,7 +8,7 @@ from pytest import approx
 import pgcmpt_hpc
 from pgcmpt_hpc.pt2.solver import spin_boost
 from pgcmpt_hpc.pt2.solver.error import tail_error
-from pgcmpt_hpc.stages import correction
+from pgcmpt_hpc.stages import equation
 
 FREE = {"operator": "matrix-free"}
 DETERMINANTS = {"q20": [4.0, 9.0], "pairing": 0, "starts": 1}
@@ -34,7 +34,7 @@ def test_error_estimate_covers_the_true_error():
 @pytest.mark.parametrize("keys", [{}, {"shift": 0.0}, {"energy_cut": 70.0}])
 def test_the_factors_of_an_assembled_operator_converge_faster(monkeypatch, keys):
     factored = state_of("Be8", 2, DETERMINANTS, operator="assembled", **keys)
-    monkeypatch.setattr(correction, "LARGEST", 0)
+    monkeypatch.setattr(equation, "LARGEST", 0)
     blocks = state_of("Be8", 2, DETERMINANTS, operator="assembled", **keys)
     assert blocks.converged and factored.converged and factored.e2 == approx(blocks.e2, abs=1e-3)
     early = [abs(state.details["history"][11] - factored.e2) for state in (factored, blocks)]
@@ -129,7 +129,7 @@ def test_petsc_options_reach_the_solvers(tmp_path):
 
 
 def test_a_bounded_basis_converges_and_resumes(tmp_path, monkeypatch):
-    monkeypatch.setattr(correction, "LARGEST", 0)  # the factors would need too few steps
+    monkeypatch.setattr(equation, "LARGEST", 0)  # the factors would need too few steps
     tables = model("Be8", 2, vacua=DETERMINANTS, pt2={"tolerance": 1e-5, "operator": "assembled"})
     free, bounded = pgcmpt_hpc.run(tables).states[0], pgcmpt_hpc.run(tables, settings={"run.max_basis": 24}).states[0]
     assert bounded.converged and bounded.details["iterations"] > 30 and bounded.e2 == approx(free.e2, abs=2e-5)

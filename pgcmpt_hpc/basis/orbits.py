@@ -132,8 +132,10 @@ class Space:
 
     def scalar_part(self, matrix: Array) -> Array:
         """The inverse of `scalar`: the mean over m of a matrix on states, between orbits of one l and j."""
-        member = self.orbit[:, None] == np.arange(len(self))
-        return np.asarray(member.T @ (matrix * (self.m[:, None] == self.m)) @ member * self.same_wave / (self.j + 1))
+        in_orbit = self.orbit[:, None] == np.arange(len(self))
+        return np.asarray(
+            in_orbit.T @ (matrix * (self.m[:, None] == self.m)) @ in_orbit * self.same_wave / (self.j + 1)
+        )
 
     def occupations(self, per_state: Array) -> dict[str, float]:
         """The nucleons in each orbit, from the diagonal of a density on orbits."""

@@ -65,11 +65,13 @@ def doctor(options: argparse.Namespace) -> int:
         from petsc4py import PETSc
         from threadpoolctl import threadpool_info
 
+        from ..compiled import library
         from ..parallel import machine
         from ..parallel.team import Team
 
         team = Team(world)
         trial, unshared = _trial_run(team, options.folder), team.sharing_trouble()
+        compiled = team.on_root(lambda: [library.built(level) for level in library.levels()])
         speeds = team.gather((machine.core_speed(), machine.peak_speed()))
         counts, nodes = team.gather(machine.blas_threads(team, None)), sum(team.gather(team.node.rank == 0))
         libraries = {
@@ -81,6 +83,7 @@ def doctor(options: argparse.Namespace) -> int:
             "ranks": (f"{team.size} on {counted(nodes, 'node')}, with {machine.node_memory() / 2**30:.1f} GiB a node"),
             "parallel HDF5": "a collective write was read back correctly",
             "trial": trial,
+            "compiled": f"for each kind of processor, in {compiled[0].parent}",
             "interaction": f"a copy for each rank, since {unshared}" if unshared else "one copy for each node",
             "BLAS": f"{', '.join(sorted(libraries)) or 'unknown'}; {slowest:.1f} GFlop/s on the slowest core",
             "threads": f"{min(counts)}" + (f" to {max(counts)}" if max(counts) > min(counts) else "") + " a rank",

@@ -26,6 +26,7 @@ def _vacuum_lines(path: Path) -> list[str]:
     labels = [f"K = {halved(numbers.k)}"] if symmetry.period == AXIAL else []
     if symmetry.parity:
         labels.append(f"parity {numbers.parity:+d}")
+    lines = [f"{path}: {shape}, {kind}, unmixed vacuum that {'conserves' if symmetry.parity else 'breaks'} parity"]
     if labels and not symmetry.time_even:
         lines.append(f"  it has {' and '.join(labels)}")
     lines.append(

@@ -12,7 +12,7 @@ from ..pt2.solver.error import LEAST_STEPS
 from ..pt2.solver.factored import LARGEST
 from ..pt2.space.first_order import FirstOrderSpace
 from .sharing import Plan, make_plan, work_counts
-from .tasks import COMPLEX, amplitude_counts, direct_entries, task_work
+from .tasks import COMPLEX, amplitude_counts, residual_entries, task_work
 
 _ASSEMBLY = 2000.0  # one entry at one real turn
 _STORED_PRODUCT = 60.0  # one entry of M and of S
@@ -56,25 +56,32 @@ class Resources:
     matrices: float  # bytes that the matrix-free operator of a rank builds in one product, and would gladly keep
 
 
-def _group_memory(space: FirstOrderSpace, tasks: list[Task], members: int) -> tuple[float, float]:
-    """The bytes of a member, and the amplitudes that it works on."""
-    pairs, shapes, kin = {(task.bra, task.ket): task for task in tasks}, space.shapes, space.kin
+def _group_memory(space: FirstOrderSpace, tasks: list[Task], group_size: int) -> tuple[float, float]:
+    """The bytes of a rank, and the amplitudes that it works on."""
+    pairs, shapes, members_of = {(task.bra, task.ket): task for task in tasks}, space.shapes, space.members_of
     ends = [q for side in (0, 1) for q in {pair[side] for pair in pairs}]
-    whole = space.whole_in(pairs)
-    held = sum(len(kin[q]) * np.dot(amplitude_counts(shapes(q)), [1, 1 / members + (q in whole)]) for q in ends)
+    whole = space.on_states_in(pairs)
+    held = sum(
+        len(members_of[q]) * np.dot(amplitude_counts(shapes(q)), [1, 1 / group_size + (q in whole)]) for q in ends
+    )
     works = [task_work(shapes(p), shapes(q), task.planes) for (p, q), task in pairs.items()]
     tables = sum(20 * closed.moved for closed in {closed for closed, _ in works})
-    tables += sum(8 * direct_entries(shapes(p), shapes(q)) * len(kin[p]) * len(kin[q]) for p, q in pairs)
+    tables += sum(
+        8 * residual_entries(shapes(p), shapes(q)) * len(members_of[p]) * len(members_of[q]) for p, q in pairs
+    )
     turns, size = sum(task.turns for task in tasks), 1 if all(task.real for task in tasks) else 2
     scratch = max(
         12 * closed.moved
         + min(4 * closed.built, 2e8)
-        + 12 * strips.built
-        + max(min(8 * strips.moved * turns / len(pairs) / members, 2e8), 6 * strips.moved / members)
-        for closed, strips in works
+        + 12 * external.built
+        + max(min(8 * external.moved * turns / len(pairs) / group_size, 2e8), 6 * external.moved / group_size)
+        for closed, external in works
     )
     small = sum(
-        (len(shapes(t.bra)[s].inside) + len(shapes(t.ket)[s].inside)) ** 2 * t.planes[s] * t.turns / len(kin[t.bra])
+        (len(shapes(t.bra)[s].inside) + len(shapes(t.ket)[s].inside)) ** 2
+        * t.planes[s]
+        * t.turns
+        / len(members_of[t.bra])
         for t in tasks
         for s in (0, 1)
     )
@@ -96,7 +103,7 @@ def resources(
     stored, block = (kept * dimension) ** 2 / ranks, min((kept * sizes.max()) ** 2, BLOCK)
     factored = kept * dimension * (kept * dimension <= LARGEST)
     steps = min(steps, _FACTORED_STEPS) if factored else steps
-    each = [grid.angles(space.period(p), space.period(q)) for p in space.kin for q in space.kin]
+    each = [grid.angles(space.period(p), space.period(q)) for p in space.members_of for q in space.members_of]
     turns = float(np.mean([len(angles) * (1 if angles.real else COMPLEX) for angles in each]))
     cost = stored * (_ASSEMBLY * turns + _STORED_PRODUCT * steps) + 6 * plan.cost
     cost += _FACTORS * factored**3 if factored else basis_cost

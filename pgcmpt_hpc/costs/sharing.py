@@ -24,8 +24,8 @@ class Plan:
     cost: float  # of the busiest rank
 
     def share(self, rank: int) -> Share:
-        group, member, members = group_of(rank, self.ranks, self.group_size)
-        return Share([self.tasks[i] for i in np.flatnonzero(self.owner == group)], group, member, members)
+        group, group_rank, group_size = group_of(rank, self.ranks, self.group_size)
+        return Share([self.tasks[i] for i in np.flatnonzero(self.owner == group)], group, group_rank, group_size)
 
 
 def make_plan(
@@ -69,20 +69,20 @@ def make_plan(
 
 
 def work_counts(space: FirstOrderSpace, plan: Plan) -> WorkRecord:
-    """Of one matrix-free product. A member fetches an amplitude with external nucleons about three times.
+    """Of one matrix-free product. A rank fetches an amplitude with external nucleons about three times.
 
-    Where a task has strips, its group also adds up the entries of the closed terms, up and down a tree.
+    Where a task has external nucleons, its group also adds up the entries of the closed terms, up and down a tree.
     """
     shapes, passes = [space.shapes(q) for q in range(len(space.vacua))], 2 * min(plan.group_size - 1, 2)
     counts, moved = np.array(list(map(amplitude_counts, shapes))), 0.0
     for group in np.unique(plan.owner)[:: max(len(np.unique(plan.owner)) // 64, 1)]:
         tasks = [plan.tasks[i] for i in np.flatnonzero(plan.owner == group)]
-        whole = np.isin(np.arange(len(counts)), list(space.whole_in({(t.bra, t.ket) for t in tasks})))
+        whole = np.isin(np.arange(len(counts)), list(space.on_states_in({(t.bra, t.ket) for t in tasks})))
         sizes = (2 * counts[:, 0] + (3 / plan.group_size + whole) * counts[:, 1]) * np.take(space.counts, space.origin)
         fetched = sizes[list({t.ket for t in tasks})].sum() + 2 * sizes[list({t.bra for t in tasks})].sum()
         if passes:
             works = [(task, *task_work(shapes[task.bra], shapes[task.ket], task.planes)) for task in tasks]
-            fetched += passes * sum(closed.of(task).moved for task, closed, strips in works if strips.moved)
+            fetched += passes * sum(closed.of(task).moved for task, closed, external in works if external.moved)
         moved = max(moved, fetched)
     operations = sum(operation_count(shapes[task.bra], shapes[task.ket], task) for task in plan.tasks)
     return WorkRecord(tasks=len(plan.tasks), operations=float(operations), message_bytes=float(8 * moved))

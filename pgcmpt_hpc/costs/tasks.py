@@ -50,7 +50,7 @@ def amplitude_counts(shapes: Shapes) -> tuple[float, float]:
 @dataclass(frozen=True)
 class Work:
     operations: float = 0.0  # of matrix products
-    built: float = 0.0  # elements of W, which each member of a group builds if it is for a strip
+    built: float = 0.0  # elements of W, which each rank of a group builds if it is for a run of orbits
     moved: float = 0.0
 
     def __add__(self, other: "Work") -> "Work":
@@ -75,10 +75,10 @@ def _pairs(own: Shape, other: Shape, primes: int) -> float:
 
 @lru_cache(maxsize=4096)
 def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, Work]:
-    """At one real turn: of the terms in which no nucleon goes straight through, and of those on the strips."""
-    kinds, closed, strips = 1 + bra[0].parity, Work(), Work()
+    """At one real turn: of the terms in which no nucleon is a spectator, and of those with one spectator."""
+    kinds, closed, external = 1 + bra[0].parity, Work(), Work()
     rows, columns = ([_pairs(x[s], y[s], 2 - x[s].balanced) for s in (0, 1)] for x, y in ((bra, ket), (ket, bra)))
-    whole = all_active(bra) or all_active(ket)  # both sides then keep their K, and have no strips
+    whole = all_active(bra) or all_active(ket)  # both sides then keep their K, and have no runs of orbits
     left, right = (_neutral_share(side[0], 0) if whole else 1.0 for side in (bra, ket))
     half = 0.5 if left < 1 and bra[0].symmetry.plain and ket[0].symmetry.plain else 1.0
     for s, t in ((0, 0), (1, 1), (0, 1)):
@@ -99,22 +99,22 @@ def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, 
             * (1 if x[s].balanced else 1.3)
             for x, y in ((bra, ket), (ket, bra))
         ]
-        strips += Work(moved=kinds * states * sum(sizes) * 2)
+        external += Work(moved=kinds * states * sum(sizes) * 2)
         for t in (0, 1) if all(sizes) else ():
             out, given = _pairs(bra[t], ket[t], int(bra[t].balanced or s != t)), _pairs(ket[t], bra[t], 1)
             count, singles = planes[s] if s == t else 1, q if ket[s].balanced else p + q
-            strips += Work(6 * count * kinds * states * singles * out * (given + p), 2 * kinds * count * out * given)
-    return closed, strips
+            external += Work(6 * count * kinds * states * singles * out * (given + p), 2 * kinds * count * out * given)
+    return closed, external
 
 
 def operation_count(bra: Shapes, ket: Shapes, task: Task) -> float:
     return sum(work.of(task).operations for work in task_work(bra, ket, task.planes))
 
 
-def direct_entries(bra: Shapes, ket: Shapes) -> float:
-    """Of the kernels in which both external nucleons go straight through, between two members."""
+def residual_entries(bra: Shapes, ket: Shapes) -> float:
+    """Of the kernels in which both external nucleons are spectators, between two members."""
 
-    def cores(shapes: Shapes, s: int, t: int, spin: int) -> float:
+    def residual(shapes: Shapes, s: int, t: int, spin: int) -> float:
         symmetry, a, b = shapes[0].symmetry, len(shapes[s].inside), len(shapes[t].inside)
         values = (2 * spin + 1) * 2 / symmetry.period if symmetry.period else 1
         return (
@@ -128,15 +128,17 @@ def direct_entries(bra: Shapes, ket: Shapes) -> float:
         )
 
     channels, spins = ((0, 0), (1, 1), (0, 1)), range(bra[0].space.j_max + 1)
-    return 4 * sum(cores(bra, *channel, spin) * cores(ket, *channel, spin) for channel in channels for spin in spins)
+    return 4 * sum(
+        residual(bra, *channel, spin) * residual(ket, *channel, spin) for channel in channels for spin in spins
+    )
 
 
-def task_cost(bra: Shapes, ket: Shapes, task: Task, members: int, rows: int) -> float:
-    """For a member of a group that has `rows` such tasks. The closed terms come in four parts for each turn."""
-    closed, strips = (work.of(task) for work in task_work(bra, ket, task.planes))
+def task_cost(bra: Shapes, ket: Shapes, task: Task, group_size: int, rows: int) -> float:
+    """For a rank of a group that has `rows` such tasks. The closed terms come in four parts for each turn."""
+    closed, external = (work.of(task) for work in task_work(bra, ket, task.planes))
     angles, calls = rows * task.turns, CALLS * task.turns
     parts = 3 * angles
-    shared = (closed.cost + calls) * -(-parts // members) / parts
+    shared = (closed.cost + calls) * -(-parts // group_size) / parts
     orbits = sum(len(shape.space) for shape in bra)
-    lines = (strips.cost - BUILD * strips.built) * -(-orbits // members) / orbits
-    return shared + lines + (BUILD * strips.built + calls / 4 * bool(strips.moved)) / min(members, 4)
+    by_orbit = (external.cost - BUILD * external.built) * -(-orbits // group_size) / orbits
+    return shared + by_orbit + (BUILD * external.built + calls / 4 * bool(external.moved)) / min(group_size, 4)

@@ -25,10 +25,10 @@ def block_eigh(matrix: Array, labels: Array) -> tuple[Array, Array]:
     """Eigenpairs within each set of equal labels, in that set's columns. The vectors have determinant +1."""
     values, vectors = np.zeros(len(labels)), np.zeros_like(matrix)
     for label in np.unique(labels):
-        members = np.flatnonzero(labels == label)
-        values[members], block = np.linalg.eigh(matrix[np.ix_(members, members)])
+        states = np.flatnonzero(labels == label)
+        values[states], block = np.linalg.eigh(matrix[np.ix_(states, states)])
         block[:, 0] *= np.sign(np.linalg.det(block))
-        vectors[np.ix_(members, members)] = block
+        vectors[np.ix_(states, states)] = block
     return values, vectors
 
 
@@ -73,9 +73,9 @@ class Bogoliubov:
             return cls(frame, orbitals * ~holes, orbitals * holes, holes)
         u, v = np.zeros_like(rho), np.zeros_like(rho)
         for label in np.unique(frame.paired_labels):
-            members = np.flatnonzero(frame.paired_labels == label)
-            block = np.ix_(members, members)
-            u[block], v[block] = from_block(frame.symmetry, frame.m[members], rho[block], kappa[block])
+            states = np.flatnonzero(frame.paired_labels == label)
+            block = np.ix_(states, states)
+            u[block], v[block] = from_block(frame.symmetry, frame.m[states], rho[block], kappa[block])
         return cls(frame, u, v)
 
     @classmethod

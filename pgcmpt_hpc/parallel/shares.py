@@ -13,11 +13,11 @@ def deal(costs: Array, kinds: Sequence[Hashable], hands: int) -> Array:
     Each kind is cut into runs of neighbours, the dearest kind first, and the runs level the loads so far. Every hand
     thus gets a like share of every kind, so an error in the cost model does little harm, and meets few vacua.
     """
-    members: dict[Hashable, list[int]] = {}
+    by_kind: dict[Hashable, list[int]] = {}
     for task, kind in enumerate(kinds):
-        members.setdefault(kind, []).append(task)
+        by_kind.setdefault(kind, []).append(task)
     owner, loads = np.zeros(len(costs), dtype=int), np.zeros(hands)
-    for tasks in sorted(members.values(), key=lambda tasks: -costs[tasks].mean()):
+    for tasks in sorted(by_kind.values(), key=lambda tasks: -costs[tasks].mean()):
         mine = costs[tasks]
         ordered = np.sort(loads)
         level = ((np.cumsum(ordered) + mine.sum()) / np.arange(1, hands + 1)).min()

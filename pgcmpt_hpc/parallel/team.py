@@ -118,7 +118,7 @@ class Team:
 
     def fold(self, work: Callable[[S], T], groups: Sequence[Sequence[S]], merge: Callable[[list[T]], U]) -> list[U]:
         """For each group of tasks, its merged results, on every rank. Those of one group meet on one rank only."""
-        tasks = [(group, place) for group, members in enumerate(groups) for place in range(len(members))]
+        tasks = [(group, place) for group, own in enumerate(groups) for place in range(len(own))]
         parcels: list[dict[tuple[int, int], T]] = [{} for _ in range(self.size)]
         with self.together():
             for group, place in tasks[self.rank :: self.size]:

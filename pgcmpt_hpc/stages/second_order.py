@@ -14,7 +14,8 @@ from ..results.states import StateRecord, lowest_state
 from ..results.uncertainty import with_errors
 from ..storage.checkpoints import Entry
 from . import checks
-from .correction import Corrector
+from .correction import second_order_energy
+from .equation import Problem
 from .first_order import Basis, build_basis
 from .job import Job
 from .listing import Listing
@@ -65,7 +66,7 @@ class _States:
         def compute(_: list[str]) -> Iterator[dict[str, Correction]]:
             basis = self._basis(reference)
             norms = np.diag(self.spectrum.mixed.sectors[state.label.sector].norm)
-            found, vectors = Corrector(job, basis, projection.rule, projection.spreads, state, norms, state_key).run()
+            found, vectors = second_order_energy(Problem(job, basis, state, norms), projection, state_key)
             yield {key: found}
             if found.converged:
                 drop_solve(job, vectors)

@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
@@ -13,16 +14,17 @@ from pgcmpt_hpc.parallel import stack
 
 stack.start(whole_job=False)
 
-from measures import files, imsrg, jobs, peers, products, scaling, stopping
-from measures.bench import Bench
+from measures import files, imsrg, jobs, kernels, peers, products, scaling, stopping
+from measures.bench import Bench, MissingForce, Row
 
 _MEASURES = [
+    kernels.turn,
+    kernels.determinants,
+    kernels.paired,
     products.products,
-    jobs.jobs,
+    jobs.small,
     jobs.large,
     jobs.long,
-    jobs.odd,
-    jobs.triaxial,
     scaling.ranks,
     scaling.memory,
     scaling.model,
@@ -39,15 +41,22 @@ _MEASURES = [
 SECTIONS = {measure.__name__: measure for measure in _MEASURES}
 
 
+def _rows(section: str, bench: Bench) -> Iterator[Row]:
+    try:
+        yield from SECTIONS[section](bench)
+    except MissingForce as error:
+        yield f"The rest of {section}", "skipped", str(error)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="run/benchmark", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"some of {', '.join(SECTIONS)} (default: all)")
-    parser.add_argument(
-        "--cases",
-        type=lambda text: Path(text).resolve(),
-        default=Path(__file__).resolve().parents[3] / "shared" / "cases",
-        help="the reference cases; without them, the built-in force stands in",
-    )
+    shared = Path(__file__).resolve().parents[3] / "shared"
+    for flag, folder, about in (
+        ("--forces", "data", "holds the files that the inputs in run/benchmarks name"),
+        ("--cases", "cases", "holds folders with an input.toml, on which the stopping rule is tried too"),
+    ):
+        parser.add_argument(flag, type=lambda text: Path(text).resolve(), default=shared / folder, help=about)
     parser.add_argument("--taurus-vap", type=Path, help="the executable")
     parser.add_argument("--taurus-pav", type=Path, help="the executable")
     parser.add_argument("--taurus-mix", type=Path, help="the executable")
@@ -56,13 +65,11 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}")
-    if not options.cases.is_dir():
-        print(f"There are no reference cases in {options.cases}, so the built-in force stands in.")
     with tempfile.TemporaryDirectory() as scratch:
         bench, rows = Bench(options, Path(scratch)), []
         print(f"{'Unit: a 2415 x 2415 product on one core':72}{bench.unit:10.3f}  s", flush=True)
         for section in options.sections or SECTIONS:
-            for measure, value, unit in SECTIONS[section](bench):
+            for measure, value, unit in _rows(section, bench):
                 print(
                     f"{measure:72}{value if isinstance(value, str) else format(value, '.4g'):>10}  {unit}", flush=True
                 )
@@ -76,7 +83,6 @@ def main() -> None:
                 )
     options.json.parent.mkdir(parents=True, exist_ok=True)
     head = {"format": 1, "machine": platform.machine(), "versions": stack.versions(), "unit_seconds": bench.unit}
-    head["force"] = "reference cases" if bench.real else "built-in"
     options.json.write_text(json.dumps(head | {"rows": rows}, indent=1))
 
 

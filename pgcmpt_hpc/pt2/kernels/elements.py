@@ -17,7 +17,7 @@ from ...interaction.twobody import PN
 from ...projection.contractions import Contractions
 from ...projection.dual import Dual
 from ..space.amplitudes import Layout
-from ..space.monomials import NONE, Operators, from_keys, ordered
+from ..space.monomials import NONE, Creators, from_keys, ordered
 
 _SPLITS = (
     ((0, 1), (2, 3), 1),
@@ -143,7 +143,7 @@ def block(
     Only the ket needs its time-reversed image, since that sum commutes with S.
     """
     sizes = [shape.space.size for shape in bra.shapes]
-    every = Operators([(s, shape.space.m, shape.space.odd) for s, shape in enumerate(ket.shapes)], ket.symmetry)
+    every = Creators([(s, shape.space.m, shape.space.odd) for s, shape in enumerate(ket.shapes)], ket.symmetry)
     left, left_place, left_sign = _by_channel(bra.quasiparticles(slice(0, bra.size))[:, rows], sizes)
     plain = ket.quasiparticles(slice(0, ket.size))[:, columns]
     images, image_sign = every.time_reversed(plain)

@@ -1,7 +1,7 @@
-"""N and F applied without being stored, at a cost that follows the active orbits.
+"""N and F applied without being stored, at a cost that follows the active orbits. docs/product.md derives it.
 
-An external nucleon of the ket either goes straight into one of the bra, or acts on the bra's active orbits. So a
-product has terms in which two go straight through (`direct`), one does, or none does (`wick`, with `strips`).
+An external nucleon of the ket either becomes one of the bra, and is then a spectator, or acts on the bra's active
+orbits. So a product has terms with two spectators (`spectators`), with one, and with none (`external` and `wick`).
 """
 
 from collections.abc import Callable
@@ -20,11 +20,11 @@ from ...projection.contractions import keeps_parity, on_states, with_externals
 from ...projection.dual import Dual
 from ..space.amplitudes import Layout
 from . import wick
-from .direct import CoupledAmplitudes, direct_kernels
-from .meeting import Meeting, Side, excitations
+from .external import AmplitudeRequest, ExternalAmplitudes, NucleonType, OrbitRun, orbit_runs
+from .indices import ActiveIndices, WickTables, excitations
 from .projected import ProjectedSpace
-from .species import Room, SpeciesKernel, sparse_times
-from .strips import Line, Strip, StripAmplitudes, Wanted, strips_of
+from .species import CacheBudget, SpeciesKernel, sparse_times
+from .spectators import CoupledAmplitudes, residual_kernels
 from .tasks import Share, Task
 from .unfolding import Classes
 
@@ -41,24 +41,26 @@ def _shared(kind: Callable[..., T], *arguments: object) -> T:
 
 
 class _Operand:
-    """A member's part of the amplitudes of one vacuum, in the arrangements that the terms need.
+    """A rank's part of the amplitudes of one member, in the arrangements that the three kinds of term need.
 
-    Its `excitations` come first; all of them if it is `whole` in any of its pairs.
+    Its `excitations` come first; all of them if it stays `on_states` against any vacuum.
     """
 
-    def __init__(self, layout: Layout, whole: bool, strips: tuple[Strip, ...], member: int, members: int) -> None:
-        wanted, spaces = Wanted(layout), (layout.shapes[0].space, layout.shapes[1].space)
-        for item in excitations(layout, whole):
-            wanted.add(*item)
-        self.strips = {
-            strip: StripAmplitudes(wanted, strip) for strip in strips if layout.shapes[strip.line[0]].outside
-        }
-        self.coupled = CoupledAmplitudes(wanted, pair_index(spaces), member, members)
-        self.wanted = wanted.joined()
+    def __init__(
+        self, layout: Layout, on_states: bool, runs: tuple[OrbitRun, ...], group_rank: int, group_size: int
+    ) -> None:
+        request, spaces = AmplitudeRequest(layout), (layout.shapes[0].space, layout.shapes[1].space)
+        for item in excitations(layout, on_states):
+            request.add(*item)
+        self.runs = {run: ExternalAmplitudes(request, run) for run in runs if layout.shapes[run.nucleon[0]].outside}
+        self.coupled = CoupledAmplitudes(request, pair_index(spaces), group_rank, group_size)
+        self.request = request.joined()
 
 
 @dataclass(frozen=True, eq=False)
 class _Angle:
+    """What the terms need of one turn r."""
+
     turn: Turn
     weights: Array  # [member of the bra, member of the ket]
     species: list[SpeciesKernel]
@@ -67,12 +69,12 @@ class _Angle:
 
     @property
     def weight(self) -> complex:
-        """What `_mixed` leaves to be applied."""
+        """The turn's weight in the projector, unless `_mixed` has applied it."""
         return cast(complex, self.weights.item()) if self.weights.size == 1 else 1.0
 
 
 def _mixed(angles: list[_Angle], parts: list[Array]) -> Array:
-    """From [angle, ...] for each member of the ket to [(member of the bra, angle), ...]."""
+    """The weighted sum over the ket's members: from [angle, ...] of each to [(member of the bra, angle), ...]."""
     if angles[0].weights.size == 1:
         return parts[0]
     weights, stack = np.array([angle.weights for angle in angles]), np.stack(parts, axis=1)
@@ -80,26 +82,31 @@ def _mixed(angles: list[_Angle], parts: list[Array]) -> Array:
     return np.asarray(found.reshape(len(found) * len(angles), *parts[0].shape[1:]))
 
 
-def _by_line(matrices: list[list[Array]], odd: list[Array]) -> dict[Line, Array]:
-    """From [angle][species][..., orbit, state] to a stack for the active orbits of each line."""
+def _by_type(matrices: list[list[Array]], odd: list[Array]) -> dict[NucleonType, Array]:
+    """From [angle][species][..., orbit, state] to a stack for the active orbits of each species and parity."""
     return {(s, k): np.array([item[s][..., odd[s] == k, :] for item in matrices]) for s in (0, 1) for k in (0, 1)}
 
 
-def _through_closing(side: Side, line: Line, rows: Array, back: bool) -> Array:
-    """Each row times `Side.closing`, or times its transpose."""
+def _through_closing(side: ActiveIndices, nucleon: NucleonType, rows: Array, back: bool) -> Array:
+    """Each row times `ActiveIndices.closing`, or times its transpose."""
 
     def times(part: Array, imaginary: bool) -> Array:
-        matrix = side.closing(line, imaginary)
+        matrix = side.closing(nucleon, imaginary)
         return np.asarray((matrix @ part.T).T if back else part @ matrix)
 
     return times(rows.real, False) + 1j * times(rows.imag, True) if np.iscomplexobj(rows) else times(rows, False)
 
 
 class _Pair:
-    """A group's turns between two vacua. `team` is the group, and a case is one turn for one member of the bra."""
+    """The terms with one spectator or none, at a group's turns between two vacua.
 
-    def __init__(self, projected: ProjectedSpace, tasks: list[Task], meeting: Meeting, room: Room, fock: bool) -> None:
-        self.meeting, self.angles, self._spaces = meeting, [], projected.basis.spaces
+    `team` is the group, and a case is one turn for one member of the bra.
+    """
+
+    def __init__(
+        self, projected: ProjectedSpace, tasks: list[Task], tables: WickTables, budget: CacheBudget, fock: bool
+    ) -> None:
+        self.tables, self.angles, self._spaces = tables, [], projected.basis.spaces
         p, q = tasks[0].bra, tasks[0].ket
         bra, ket = projected.basis.active[p], projected.basis.active[q]
         self._odd = [part.odd for part in bra], [part.odd for part in ket]
@@ -113,19 +120,19 @@ class _Pair:
             species = []
             for s, (x, y) in enumerate(zip(bra, ket, strict=True)):
                 part = with_externals(x, y, found[s], bool(len(x.outside)), bool(len(y.outside)))
-                if meeting.bra.whole and len(x.outside):
+                if tables.bra.on_states and len(x.outside):
                     part = on_states(part, Dual.constant(onto_ket[s]), in_bra=True)
-                if meeting.ket.whole and len(y.outside):
+                if tables.ket.on_states and len(y.outside):
                     part = on_states(part, Dual(*onto_bra[s]), in_bra=False)
-                species.append(SpeciesKernel(part, room))
+                species.append(SpeciesKernel(part, budget))
             self.angles.append(_Angle(turn, weights, species, onto_bra, onto_ket))
-        self.direct = direct_kernels(meeting.bra.layout, meeting.ket.layout, pair_index(self._spaces), terms)
+        self.residual = residual_kernels(tables.bra.layout, tables.ket.layout, pair_index(self._spaces), terms)
 
     def _closed(self, team: Team, cases: list[_Angle], given: Array) -> Array:
-        """This member's run of the parts in which no nucleon goes straight through: [case, 2, key]."""
-        ket, bra = self.meeting.unfolding, self.meeting.folding
+        """This rank's share of the terms without a spectator, from t to out, each [case, value or slope, key]."""
+        ket, bra = self.tables.unfolding, self.tables.folding
         out, costs = (
-            np.zeros((len(cases), 2, len(self.meeting.bra.keys)), self._kind),
+            np.zeros((len(cases), 2, len(self.tables.bra.keys)), self._kind),
             np.array([self._costs] * len(cases)),
         )
         owner = (np.cumsum(costs).reshape(costs.shape) - costs / 2) * team.size // costs.sum()
@@ -138,81 +145,80 @@ class _Pair:
             )
             for part in parts:
                 if part < 3:
-                    wanted = sums[: self._orders]
-                    wick.carry(ket, bra, entries, wanted, angle.species, angle.weight, int(part) // 2, bool(part != 1))
+                    request = sums[: self._orders]
+                    wick.carry(ket, bra, entries, request, angle.species, angle.weight, int(part) // 2, bool(part != 1))
                 else:
                     wick.couple_pairs(ket, bra, entries, sums, angle.species, angle.weight)
             out[k] = [sparse_times(bra.matrix, row[:, 0]) for row in sums]
         return out
 
-    def _straight(self, angle: _Angle, strip: Strip, given: Array, out: Array) -> None:
-        """The strip's nucleon goes straight through. Both arrays are [2, row, y]."""
-        if not (passage := self.meeting.passage(strip.line)):
+    def _with_spectator(self, angle: _Angle, run: OrbitRun, given: Array, out: Array) -> None:
+        """Adds the terms in which this run's nucleon y is a spectator. Both arrays are [value or slope, row, y]."""
+        if not (maps := self.tables.with_spectator(run.nucleon)):
             return
-        s, turn = strip.line[0], self._spaces[strip.line[0]].turned(angle.turn, strip.states)
-        moved = given @ turn[:, strip.states].T
-        if passage.time_reversal is not None:
+        s, turn = run.nucleon[0], self._spaces[run.nucleon[0]].turned(angle.turn, run.states)
+        moved = given @ turn[:, run.states].T
+        if maps.time_reversal is not None:
             for target, rows in zip(moved, given, strict=True):
-                target += sparse_times(
-                    passage.time_reversal, rows.conj() @ turn[:, strip.states + turn.shape[1] // 2].T
-                )
-        entries = [sparse_times(passage.unfold, rows) for rows in moved]
-        sums = np.zeros((2, passage.fold.shape[1], len(strip.states)), self._kind)
+                target += sparse_times(maps.time_reversal, rows.conj() @ turn[:, run.states + turn.shape[1] // 2].T)
+        entries = [sparse_times(maps.unfold, rows) for rows in moved]
+        sums = np.zeros((2, maps.fold.shape[1], len(run.states)), self._kind)
         for like in (True, False):
-            wick.carry(passage.ket, passage.bra, entries, sums, angle.species, angle.weight, s, like)
-        wick.couple_singles(passage.ket, passage.bra, entries, sums, angle.species, angle.weight, s)
+            wick.carry(maps.ket, maps.bra, entries, sums, angle.species, angle.weight, s, like)
+        wick.couple_singles(maps.ket, maps.bra, entries, sums, angle.species, angle.weight, s)
         for target, part in zip(out, sums, strict=True):
-            target += sparse_times(passage.fold, part)
+            target += sparse_times(maps.fold, part)
 
     def _batch(
         self, team: Team, angles: list[_Angle], ends: tuple[_Operand, _Operand], given: list[Array], out: list[Array]
     ) -> None:
-        (bra, ket), left, right, cases = ends, self.meeting.bra, self.meeting.ket, angles * len(out)
+        """Contracts the ket's external nucleons, applies Wick's theorem, and opens those of the bra."""
+        (bra, ket), left, right, cases = ends, self.tables.bra, self.tables.ket, angles * len(out)
         own = [slice(k * len(angles), (k + 1) * len(angles)) for k in range(len(out))]
         with team.together():
-            onto_bra = _by_line([angle.onto_bra for angle in angles], self._odd[0])
-            onto_ket = _by_line([angle.onto_ket for angle in angles], self._odd[1])
+            onto_bra = _by_type([angle.onto_bra for angle in angles], self._odd[0])
+            onto_ket = _by_type([angle.onto_ket for angle in angles], self._odd[1])
             rows = {
-                strip: _mixed(angles, [part.contract(x, onto_bra) for x in given])
-                for strip, part in ket.strips.items()
-                if right.lines
+                run: _mixed(angles, [part.contract(x, onto_bra) for x in given])
+                for run, part in ket.runs.items()
+                if right.nucleons
             }
-            closed = np.zeros((len(cases), 1 + bool(right.lines), len(right.keys)), self._kind)
-            for strip, part in rows.items():
-                orbitals = np.concatenate([onto_bra[strip.line][..., strip.states].swapaxes(2, 3)] * len(out))
+            closed = np.zeros((len(cases), 1 + bool(right.nucleons), len(right.keys)), self._kind)
+            for run, part in rows.items():
+                orbitals = np.concatenate([onto_bra[run.nucleon][..., run.states].swapaxes(2, 3)] * len(out))
                 small = part @ orbitals[:, :1]
                 small[:, 1] += part[:, 0] @ orbitals[:, 1]
-                closed += _through_closing(right, strip.line, small.reshape(2 * len(cases), -1), False).reshape(
+                closed += _through_closing(right, run.nucleon, small.reshape(2 * len(cases), -1), False).reshape(
                     closed.shape
                 )
-        closed = team.sum(closed) if right.lines else closed
+        closed = team.sum(closed) if right.nucleons else closed
         with team.together():
-            count = len(signs := right.taken[1])
+            count = len(signs := right.given_keys[1])
             closed[:, 0, :count] = _mixed(
                 angles, [np.broadcast_to(x[:count] * signs, (len(angles), count)) for x in given]
             )
             sums = self._closed(team, cases, closed)
-            count = len(signs := left.taken[1])
+            count = len(signs := left.given_keys[1])
             for target, place in zip(out, own, strict=True):
                 target[:, :count] += sums[place, :, :count].sum(axis=0).real * signs
-        sums = team.sum(sums) if left.lines else sums
+        sums = team.sum(sums) if left.nucleons else sums
         with team.together():
-            for strip, amplitudes in bra.strips.items() if left.lines else ():
-                orbitals = np.concatenate([onto_ket[strip.line][:, None, :, strip.states]] * len(out))
-                small = _through_closing(left, strip.line, sums.reshape(2 * len(cases), -1), True)
-                opened = small.reshape(len(cases), 2, len(left.rows[strip.line].share), orbitals.shape[2]) @ orbitals
-                for k, angle in enumerate(cases) if strip in rows else ():
-                    self._straight(angle, strip, rows[strip][k], opened[k])
+            for run, amplitudes in bra.runs.items() if left.nucleons else ():
+                orbitals = np.concatenate([onto_ket[run.nucleon][:, None, :, run.states]] * len(out))
+                small = _through_closing(left, run.nucleon, sums.reshape(2 * len(cases), -1), True)
+                opened = small.reshape(len(cases), 2, len(left.rows[run.nucleon].share), orbitals.shape[2]) @ orbitals
+                for k, angle in enumerate(cases) if run in rows else ():
+                    self._with_spectator(angle, run, rows[run][k], opened[k])
                 for target, place in zip(out, own, strict=True):
                     amplitudes.expand(opened[place], onto_ket, target)
 
     def apply(self, team: Team, ends: tuple[_Operand, _Operand], given: list[Array], out: list[Array]) -> None:
-        """Collective in the group. All but the direct terms, from the members of the ket to the bra's out[2, place]."""
+        """Collective in the group. From the fetched amplitudes of each member of the ket, to out[N or F, place]."""
         size = max(
             len(side.keys)
             + sum(len(rows.share) * side.layout.shapes[s].space.size for (s, _), rows in side.rows.items())
             / (side.layout.symmetry.copies * team.size)
-            for side in (self.meeting.bra, self.meeting.ket)
+            for side in (self.tables.bra, self.tables.ket)
         ) * (max(len(given), len(out)) * (1 if self._kind is float else 4))
         for part in np.array_split(
             np.arange(len(self.angles)), min(int(len(self.angles) * size / _BATCH) + 1, len(self.angles))
@@ -221,22 +227,26 @@ class _Pair:
 
 
 class MatrixFree:
-    """It keeps up to `kept` bytes of matrices from one product to the next, which changes no result.
+    """N a and F a, Eq. (60), for a rank's part of the amplitudes a.
 
-    Without `fock` it skips the costly terms of F, and only N is right.
+    It keeps up to `kept` bytes of matrices from one product to the next, which changes no result. Without `fock` it
+    skips the costly terms of F, and only N is right.
     """
 
     def __init__(self, projected: ProjectedSpace, share: Share, kept: float = 2**26, fock: bool = True) -> None:
         self.projected, space, team = projected, projected.space, projected.team
         self._group, symmetry = team.split(share.group), space.symmetry(0)
         with team.together():
-            strips = strips_of(projected.basis.spaces, symmetry.parity, symmetry.time_even, share.member, share.members)
+            runs = orbit_runs(
+                projected.basis.spaces, symmetry.parity, symmetry.time_even, share.group_rank, share.group_size
+            )
             layouts = {q: space.state_layout(q) for pair in share.pairs for q in pair}
-            whole = space.whole_in(share.pairs)
+            on_states = space.on_states_in(share.pairs)
             self._operands = {
-                q: _shared(_Operand, own, q in whole, strips, share.member, share.members) for q, own in layouts.items()
+                q: _shared(_Operand, own, q in on_states, runs, share.group_rank, share.group_size)
+                for q, own in layouts.items()
             }
-            self.pairs, room = {}, Room(kept)
+            self.pairs, budget = {}, CacheBudget(kept)
             for (bra, ket), tasks in share.pairs.items():
                 conserving = [projected.conserving(bra, ket, s) for s in (0, 1)]
                 halved = symmetry.time_even and tasks[0].real
@@ -246,23 +256,24 @@ class MatrixFree:
                     )
                     for s in (0, 1)
                 )
-                meeting = _shared(Meeting, layouts[bra], layouts[ket], classes)
-                self.pairs[bra, ket] = _Pair(projected, tasks, meeting, room, fock)
+                tables = _shared(WickTables, layouts[bra], layouts[ket], classes)
+                self.pairs[bra, ket] = _Pair(projected, tasks, tables, budget, fock)
             self._externals = projected.basis.externals
         self._ends = [sorted({pair[side] for pair in self.pairs}) for side in (0, 1)]
         self.bras, self.kets = (
             Gather(
-                projected.basis.amplitudes.on_states, {k: self._operands[q].wanted for q in side for k in space.kin[q]}
+                projected.basis.amplitudes.on_states,
+                {k: self._operands[q].request for q in side for k in space.members_of[q]},
             )
             for side in self._ends
         )
 
-    def _add_direct(self, given: dict[int, list[Array]], out: dict[int, list[Array]]) -> None:
+    def _add_two_spectators(self, given: dict[int, list[Array]], out: dict[int, list[Array]]) -> None:
         coupled = {q: list(map(self._operands[q].coupled.couple, members)) for q, members in given.items()}
         for bra, targets in out.items():
             sums = [self._operands[bra].coupled.zeros(2) for _ in targets]
             for ket in (q for p, q in self.pairs if p == bra):
-                for block, kernel in self.pairs[bra, ket].direct.items():
+                for block, kernel in self.pairs[bra, ket].residual.items():
                     found = np.hstack([member[block] for member in coupled[ket]]) @ kernel.swapaxes(1, 2)
                     for member, part in zip(sums, np.split(found, len(sums), axis=2), strict=True):
                         member[block] += part
@@ -270,16 +281,16 @@ class MatrixFree:
                 self._operands[bra].coupled.uncouple(member, target)
 
     def apply(self, amplitudes: Array) -> tuple[Array, Array]:
-        team, kin = self.projected.team, self.projected.space.kin
+        team, members_of = self.projected.team, self.projected.space.members_of
         with team.together():
             in_states = self._externals.to_states(amplitudes)
         fetched, sums = self.kets.fetch(in_states), np.zeros((2, self.bras.size))
-        given = {q: [fetched[self.kets.where[k]] for k in kin[q]] for q in self._ends[1]}
-        out = {p: [sums[:, self.bras.where[k]] for k in kin[p]] for p in self._ends[0]}
+        given = {q: [fetched[self.kets.where[k]] for k in members_of[q]] for q in self._ends[1]}
+        out = {p: [sums[:, self.bras.where[k]] for k in members_of[p]] for p in self._ends[0]}
         with team.together(), team.counting(self._group):
             for (bra, ket), pair in self.pairs.items():
                 pair.apply(self._group, (self._operands[bra], self._operands[ket]), given[ket], out[bra])
-            self._add_direct(given, out)
+            self._add_two_spectators(given, out)
         sums_on_states = np.array([self.bras.add_up(row) for row in sums])
         with team.together():
             norm, fock = self._externals.to_quasiparticles(sums_on_states)

@@ -12,20 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..space.monomials import NONE, Operators
+from ..space.monomials import NONE, Creators
 
 _CACHE = 2**16  # doubles in the scratch array, which should stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
-    """The small indices of one species on one side: its active quasiparticles, then the other side's active orbits.
+class SpeciesIndices:
+    """The active indices of one species on one side: its own quasiparticles k, and then the primed ones i'.
 
-    The latter are primed: they stand for external nucleons, and have no K unless they are the one-body states
-    themselves. C joins only indices of one class.
+    Primed indices have no K, unless they are the one-body states themselves. `classes` numbers the blocks of C, which
+    joins only indices of one class.
     """
 
-    operators: Operators
+    operators: Creators
     species: int
     classes: Array
     keep_k: bool
@@ -40,6 +40,8 @@ class Modes:
 
 
 class Group(NamedTuple):
+    """The entries of an `IndexList` with one K, one count of primed indices, and one count of indices."""
+
     place: slice
     k: int
     primes: int
@@ -53,10 +55,15 @@ class IndexList:
     """
 
     def __init__(
-        self, modes: Modes, types: list[tuple[int, ...]], vacuum: bool, by_k: bool, idle: Collection[int] = ()
+        self,
+        indices: SpeciesIndices,
+        types: list[tuple[int, ...]],
+        vacuum: bool,
+        by_k: bool,
+        idle: Collection[int] = (),
     ) -> None:
-        self.modes, self.types, self.single = modes, types, len(types[0]) == 1
-        self.sets = [[np.flatnonzero(modes.classes == c) for c in classes] for classes in types]
+        self.indices, self.types, self.single = indices, types, len(types[0]) == 1
+        self.sets = [[np.flatnonzero(indices.classes == c) for c in classes] for classes in types]
         table = [np.array([[-1], [-1], [len(types)], [0]])] if vacuum else []
         for kind, (classes, sets) in enumerate(zip(types, self.sets, strict=True)):
             wanted = np.ones((len(sets[0]), 1 if self.single else len(sets[1])), dtype=bool)
@@ -64,9 +71,9 @@ class IndexList:
             b = np.full(len(i), -1) if self.single else sets[1][j]
             table.append(np.array([sets[0][i], b, np.full(len(i), kind), i * (wanted.shape[1] + 1) + j]))
         found = np.concatenate(table, axis=1)
-        products = np.append(modes.numbers, np.int16(NONE))[found[:2]]
-        primes, rank = np.append(modes.primed, 0)[found[:2]].sum(axis=0), (found[:2] >= 0).sum(axis=0)
-        k = modes.operators.k(products) * by_k
+        products = np.append(indices.numbers, np.int16(NONE))[found[:2]]
+        primes, rank = np.append(indices.primed, 0)[found[:2]].sum(axis=0), (found[:2] >= 0).sum(axis=0)
+        k = indices.operators.k(products) * by_k
         order = np.lexsort((found[2], -rank, primes, k))
         order = order[~(np.isin(primes, list(idle)) & (rank == 2))[order]]
         self.a, self.b, self.kind, self._flat = found[:, order]
@@ -96,7 +103,7 @@ class IndexList:
 
     def scatter(self, vectors: Array) -> Array:
         """The inverse of `gather`, without the empty pair."""
-        size = len(self.modes.numbers)
+        size = len(self.indices.numbers)
         matrices = np.zeros((*vectors.shape[:-1], size + 1, size + 1), dtype=vectors.dtype)
         matrices[..., self.a, self.b] = vectors
         return np.asarray((matrices - matrices.swapaxes(-1, -2))[..., :size, :size])

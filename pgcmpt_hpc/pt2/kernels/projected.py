@@ -18,10 +18,10 @@ from ...projection.dual import Dual
 from ...projection.grids import Grid
 from ..space.externals import ExternalBasis
 from ..space.first_order import Amplitudes, FirstOrderSpace
-from .direct import Term
+from .spectators import Term
 
 
-class Kernels(Protocol):
+class KernelOperator(Protocol):
     """N[pI, qJ] = <Phi^I(p)| P |Phi^J(q)> and F[pI, qJ] = <Phi^I(p)| F P |Phi^J(q)>, Eq. (60), as operators."""
 
     def apply(self, amplitudes: Array) -> tuple[Array, Array]:
@@ -45,8 +45,8 @@ class FockBasis:
         self.levels = [levels for levels, _ in found]
         states = [s.scalar(orbits) for s, (_, orbits) in zip(self.spaces, found, strict=True)]
         self.f = [c.T @ f @ c for c, f in zip(states, fock, strict=True)]
-        own = {q: [part.in_basis(c) for part, c in zip(space.active[q], states, strict=True)] for q in space.kin}
-        self.active = [own[first] for first, members in space.kin.items() for _ in members]
+        own = {q: [part.in_basis(c) for part, c in zip(space.active[q], states, strict=True)] for q in space.members_of}
+        self.active = [own[first] for first, members in space.members_of.items() for _ in members]
 
     @cached_property
     def externals(self) -> ExternalBasis:

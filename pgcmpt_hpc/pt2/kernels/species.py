@@ -50,8 +50,8 @@ def on_pairs(pairs: IndexList, matrices: Dual, vacuum: Dual | None = None) -> Du
 
 
 @dataclass
-class Room:
-    """The bytes that are left for matrices, which the next product then need not build again."""
+class CacheBudget:
+    """The bytes that are left to keep matrices in, so that the next product need not build them again."""
 
     free: float
 
@@ -63,15 +63,20 @@ class Room:
 
 
 class SpeciesKernel:
-    def __init__(self, contractions: Contractions, room: Room) -> None:
+    """One species at one turn. `weight` is [point], and z, C and B are [point, index, index], each with its derivative.
+
+    It builds the kernels between lists of active indices: C between single ones, and W = C ^ C between pairs.
+    """
+
+    def __init__(self, contractions: Contractions, budget: CacheBudget) -> None:
         self.weight, self.z, self.c, self.b = contractions.weight, contractions.z, contractions.c, contractions.b
-        self.phase, self.real, self._room = contractions.phase, contractions.real, room
+        self.phase, self.real, self._budget = contractions.phase, contractions.real, budget
         self.norm = self.weight.sum(0).real_if(self.real)
         self._kept: dict[object, Dual] = {}
 
-    def summed(self, stack: Dual, lines: int = 0) -> Dual:
-        """The sum over points of weight x stack. Each of `lines` nucleons that go straight through adds a phase."""
-        return ((self.weight * self.phase**lines)[:, None, None] * stack).sum(0).real_if(self.real)
+    def summed(self, stack: Dual, spectators: int = 0) -> Dual:
+        """The sum over points of weight x stack. Each spectator of this species adds the phase of the gauge angle."""
+        return ((self.weight * self.phase**spectators)[:, None, None] * stack).sum(0).real_if(self.real)
 
     @cached_property
     def _planes(self) -> tuple[list[tuple[int, complex]], Array, Dual]:
@@ -125,12 +130,12 @@ class SpeciesKernel:
     def matrix(self, like: bool, bra: IndexList, ket: IndexList, rows: slice, columns: slice) -> Dual:
         """[row, plane, column]. For `like` nucleons it is W, or C, of each plane, times the root of its weight.
 
-        Otherwise it is one plane, summed over the points: W + z B between pairs, or C with the phase of one line.
+        Otherwise it is one plane, summed over the points: W + z B between pairs, or C with the phase of one spectator.
         """
         key = (bra, ket, rows.start, rows.stop, columns.start, columns.stop, like)
         if (found := self._kept.get(key)) is None:
             found = (self._like if like else self._mixed)(bra, ket, rows, columns)
-            if self._room.takes(found):
+            if self._budget.takes(found):
                 self._kept[key] = found
         return found
 

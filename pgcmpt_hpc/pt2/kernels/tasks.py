@@ -29,8 +29,8 @@ class Share:
 
     tasks: list[Task]
     group: int
-    member: int
-    members: int
+    group_rank: int
+    group_size: int
 
     @property
     def pairs(self) -> dict[tuple[int, int], list[Task]]:
@@ -40,9 +40,9 @@ class Share:
 def regular_tasks(space: FirstOrderSpace, grid: Grid) -> list[Task]:
     """The tasks as they are when no overlap vanishes."""
     tasks = []
-    for bra, ket in product(space.kin, repeat=2):
+    for bra, ket in product(space.members_of, repeat=2):
         angles, left, right = grid.angles(space.period(bra), space.period(ket)), space.vacua[bra], space.vacua[ket]
         p, n = (2 * len(grid.gauge(s, left[s], right[s])) - 1 for s in (0, 1))
-        turns = angles.width * len(space.kin[bra])
+        turns = angles.width * len(space.members_of[bra])
         tasks += [Task(bra, ket, row, (p, n), turns, angles.real) for row in range(angles.rows)]
     return tasks

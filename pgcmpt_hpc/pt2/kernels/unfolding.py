@@ -1,7 +1,8 @@
-"""Products of small indices as matrices T[Q, P], over a list of pairs Q and a list P of pairs or of single indices.
+"""Products of active indices as matrices T[Q, P], so that Wick's theorem becomes matrix products.
 
-An entry is the coefficient of P Q. Where the simplex S commutes with the kernel, the lists are `halved`: it is that of
-P S(Q), which gives P and Q the same K, and those of K and -K are time-reversed images.
+Q runs over a list of pairs, and P over one of pairs or of single indices. An entry is the coefficient of P Q. Where the
+simplex S commutes with the kernel, the lists are `halved`: the entry is that of P S(Q), which gives P and Q the same K,
+and the blocks of K and -K are time-reversed images.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from scipy import sparse
 from ...common.arrays import Array
 from ...meanfield.symmetry import TILTED, wrapped
 from ..space.monomials import SortedKeys, crossed, from_keys
-from .pairs import Group, IndexList, Modes
+from .pairs import Group, IndexList, SpeciesIndices
 
 Name = tuple[int, bool, int, int]  # the species of P, whether Q is of the same, and the numbers of the two lists
 
@@ -51,6 +52,8 @@ class Classes:
 
 @dataclass(frozen=True)
 class Block:
+    """A dense part of a matrix T[Q, P]."""
+
     rows: slice  # of the list Q
     columns: slice  # of the list P
     place: slice  # among all entries
@@ -71,6 +74,8 @@ def within(part: slice, whole: slice, width: int = 1) -> slice:
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
+    """T[Q, P] between two lists, as its dense blocks."""
+
     name: Name
     pairs: IndexList  # Q
     left: IndexList  # P
@@ -87,40 +92,42 @@ class Matrix:
 
 
 class _Lists:
-    """All matrices that hold any of the products with these `keys`. `direct` is the species with an odd count."""
+    """All matrices that hold any of the products with these `keys`. `spectator` is that nucleon's species, if any."""
 
-    def __init__(self, modes: list[Modes], classes: list[Classes], keys: Array, direct: int | None) -> None:
-        self.keys, self.operators, products = SortedKeys(keys), modes[0].operators, from_keys(keys)
+    def __init__(
+        self, indices: list[SpeciesIndices], classes: list[Classes], keys: Array, spectator: int | None
+    ) -> None:
+        self.keys, self.operators, products = SortedKeys(keys), indices[0].operators, from_keys(keys)
         sets = self.operators.set[products]
         counts = np.unique(sum(5**k * (sets == k).sum(axis=0) for k in range(4)))
         self._patterns = {tuple(count // 5**k % 5 for k in range(4)) for count in counts.tolist()}
         self._parities = set(np.unique(self.operators.odd[products].sum(axis=0) % 2).tolist())
-        self.by_k = direct is None and modes[0].keep_k
+        self.by_k = spectator is None and indices[0].keep_k
         self.size, self._classes, self.halved = 0, classes, classes[0].halved
 
         def lists(s: int, groups: list[list[tuple[int, ...]]], vacuum: bool = False) -> list[IndexList]:
             # In a list that is sorted by K, pairs that no product has would lie among the others.
             used = {pattern[2 * s + 1] for pattern in self._patterns if sum(pattern[2 * s : 2 * s + 2]) == 2}
             idle = {0, 1, 2} - used if vacuum and self.by_k else ()
-            return [IndexList(modes[s], types, vacuum and not k, self.by_k, idle) for k, types in enumerate(groups)]
+            return [IndexList(indices[s], types, vacuum and not k, self.by_k, idle) for k, types in enumerate(groups)]
 
         mixed = [lists(s, [classes[s].neutral, *([kind] for kind in classes[s].odd)], True) for s in (0, 1)]
         self.candidates: list[tuple[Name, IndexList, IndexList, bool]] = []
-        for s in (0, 1) if direct is None else (direct,):
+        for s in (0, 1) if spectator is None else (spectator,):
             like, singles = lists(s, [[kind] for kind in classes[s].like]), lists(s, [[k] for k in classes[s].singles])
-            for (i, q), (j, p) in product(enumerate(like), enumerate(like if direct is None else singles)):
+            for (i, q), (j, p) in product(enumerate(like), enumerate(like if spectator is None else singles)):
                 self.candidates.append(((s, True, i, j), q, p, i < len(classes[s].neutral)))
-            if s == (direct or 0):
+            if s == (spectator or 0):
                 for (i, q), (j, p) in product(
-                    enumerate(mixed[1 - s]), enumerate(mixed[s] if direct is None else singles)
+                    enumerate(mixed[1 - s]), enumerate(mixed[s] if spectator is None else singles)
                 ):
                     self.candidates.append(((s, False, i, j), q, p, not i))
 
     def _holds(self, q: IndexList, p: IndexList, q_group: Group, p_group: Group) -> bool:
         counts = [0, 0, 0, 0]
         for side, (_, _, primes, rank) in ((q, q_group), (p, p_group)):
-            counts[2 * side.modes.species] += rank - primes
-            counts[2 * side.modes.species + 1] += primes
+            counts[2 * side.indices.species] += rank - primes
+            counts[2 * side.indices.species + 1] += primes
         return tuple(counts) in self._patterns and q_group.k == (
             p_group.k if self.halved else self._opposite(p_group.k)
         )
@@ -134,7 +141,7 @@ class _Lists:
 
     def spans(self, q: IndexList, p: IndexList) -> list[tuple[slice, slice, int]]:
         """The rows, the columns and the K of each dense block."""
-        known = all(self._classes[side.modes.species].parity for side in (q, p))
+        known = all(self._classes[side.indices.species].parity for side in (q, p))
         if known and sum(q.types[0] + p.types[0]) % 2 not in self._parities:
             return []
         found: dict[tuple[int, int, int], list[slice]] = {}
@@ -169,13 +176,15 @@ class _Lists:
 
 
 class Unfolding:
-    """The ket: every entry that is one of its products. `matrix` takes the coefficients of those to the entries.
+    """The ket's side: T[Q, P] = sign x t[key of P Q], for every way to split a product.
 
-    No two blocks of a matrix share a column.
+    `matrix` is that map, [entry, key]. No two blocks of one T share a column.
     """
 
-    def __init__(self, modes: list[Modes], classes: list[Classes], keys: Array, direct: int | None) -> None:
-        lists, parts = _Lists(modes, classes, keys, direct), []
+    def __init__(
+        self, indices: list[SpeciesIndices], classes: list[Classes], keys: Array, spectator: int | None
+    ) -> None:
+        lists, parts = _Lists(indices, classes, keys, spectator), []
         self.matrices: dict[Name, Matrix] = {}
         for name, q, p, neutral in lists.candidates:
             spans = [(rows, columns, k) for columns, rows, k in sorted(lists.spans(p, q), key=lambda s: s[0].start)]
@@ -191,19 +200,22 @@ def _spare(like: Matrix, k: int) -> bool:
     Four indices m, -m, m', -m' of one class also split into pairs with K = m + m' and m - m', which are not both zero.
     """
     one_class = len({*like.pairs.types[0], *like.left.types[0]}) == 1
-    return like.name[2] > like.name[3] or (one_class and k == 0 and like.pairs.modes.operators.period != TILTED)
+    return like.name[2] > like.name[3] or (one_class and k == 0 and like.pairs.indices.operators.period != TILTED)
 
 
 class Folding:
-    """The bra. `matrix` takes the entries to its products. With halved lists, only the part even under S is right.
+    """The bra's side: out[key] = sum of sign x share x T'[Q, P], over the ways to split the product that are computed.
 
+    `matrix` is that map, [key, entry]. With halved lists, only the part even under S is right.
     Like nucleons have two sets of entries. The term with z in `opened` is a sum over the ways to split a product, while
     the term with C alone in `matrices` is antisymmetric already, and needs one way. If the entries are sorted `by_k` it
     takes the mean of several, and a matrix between equal lists is `symmetric`. Halved lists keep only K >= 0.
     """
 
-    def __init__(self, modes: list[Modes], classes: list[Classes], keys: Array, direct: int | None) -> None:
-        lists = _Lists(modes, classes, keys, direct)
+    def __init__(
+        self, indices: list[SpeciesIndices], classes: list[Classes], keys: Array, spectator: int | None
+    ) -> None:
+        lists = _Lists(indices, classes, keys, spectator)
         self.by_k = lists.by_k
         self.matrices: dict[Name, Matrix] = {}
         self.opened: dict[Name, Matrix] = {}
@@ -227,7 +239,7 @@ class Folding:
         # The rows with the fewest primes go first: they are the fewest, and hold most products.
         for empty, rows, columns, k in sorted(found, key=lambda item: item[0].pairs.primes[item[1].start]):
             (species, like, _, left), entries = empty.name, lists.entries(empty.pairs, empty.left, rows, columns)
-            if like and empty.neutral and (direct is not None or left < len(classes[species].neutral)):
+            if like and empty.neutral and (spectator is not None or left < len(classes[species].neutral)):
                 add(self.opened, empty, (rows, columns, k), entries)
             if like and self.by_k and _spare(empty, k):
                 continue

@@ -1,17 +1,17 @@
-"""Wick's theorem on the small indices, for N and F at one rotation.
+"""Wick's theorem on the active indices, for N and F at one rotation.
 
 For one species and one point the norm kernel, divided by the overlap, maps (t0, t2, t4) to
 
     s2 = t2 + t4.B             s0 = t0 + B.t2 + B.t4.B / 2             u = C s2 C^T
     out0 = s0                  out2 = u + z s0                         out4 = W t4 W^T + z ^ (u + z s0 / 2)
 
-and (t1, t3), which go with one external nucleon that passes straight through, to
+and (t1, t3), which go with one spectator, to
 
     u = C (t1 + t3.B)          out1 = u                                out3 = C t3 W^T + z ^ u.
 
 The protons' kernel, summed over their gauge angle, multiplies the neutrons'. `carry` does the costly terms, with C on
 every index of a matrix; `couple` does all in which three or four like indices meet fewer.
-Arrays are [value or slope, entry, payload], where the payload is the external nucleon, if any. A ket without external
+Arrays are [value or slope, entry, payload], where the payload is the spectator, if any. A ket without external
 nucleons has no slope. They are complex if the rotation is.
 """
 
@@ -102,7 +102,7 @@ def carry(
     for name, blocks, built, columns in _runs(ket, bra, names, len(both[s].signs) if like else 1):
         target, source, symmetric = bra.matrices[name], ket.matrices[name], bra.symmetric(name)
         first, second = (
-            kernel(mine.modes.species, mine, theirs, own.start, own.stop, other.start, other.stop)
+            kernel(mine.indices.species, mine, theirs, own.start, own.stop, other.start, other.stop)
             for mine, theirs, own, other in (
                 (target.pairs, source.pairs, built, source.rows),
                 (target.left, source.left, columns, source.columns),
@@ -170,7 +170,7 @@ def _named(matrices: dict[Name, Matrix], species: int, like: bool) -> list[Matri
 def couple_singles(
     ket: Unfolding, bra: Folding, given: Entries, out: Array, both: list[SpeciesKernel], weight: complex, s: int
 ) -> None:
-    """For species s with one nucleon that goes straight through."""
+    """For species s with one spectator."""
     own, other = both[s], both[1 - s]
     if not own.c.value.size:
         return
@@ -207,7 +207,7 @@ def _dot(x: Dual, y: Dual) -> Dual:
 def couple_pairs(
     ket: Unfolding, bra: Folding, given: Entries, out: Array, both: list[SpeciesKernel], weight: complex
 ) -> None:
-    """Where no nucleon goes straight through. The first pn matrix holds the vacuum; its P are protons."""
+    """Where there is no spectator. The first pn matrix holds the vacuum; its P are protons."""
     source, target = ket.matrices[0, False, 0, 0], bra.matrices[0, False, 0, 0]
     kets, bras, moved, closed = (source.left, source.pairs), (target.left, target.pairs), [], []
     for s, species in enumerate(both):

@@ -1,6 +1,6 @@
 """An approximate inverse of M + i g S.
 
-Its main part inverts the terms in which both external nucleons go straight through. For a pair of orbits coupled to L
+Its main part inverts the terms in which both external nucleons are spectators. For a pair of orbits coupled to L
 those are (e_a + e_b - E0 + i g) N_L + F_L, over the active quasiparticles of all vacua, so they know the projection and
 the overlap between vacua. One generalised eigenproblem for each L inverts them at every shift.
 The rest is 1 / (sum of quasiparticle energies + i g), over the norm of the projected vacuum.
@@ -14,9 +14,9 @@ import numpy as np
 from ...common.arrays import Array
 from ...interaction.twobody import CHANNELS, Block, pair_index
 from ...parallel.vectors import Gather
-from ..kernels.direct import CoupledAmplitudes, cores_of, direct_kernels
+from ..kernels.external import AmplitudeRequest
 from ..kernels.projected import ProjectedSpace
-from ..kernels.strips import Wanted
+from ..kernels.spectators import CoupledAmplitudes, residual_kernels, residual_states
 from ..space.amplitudes import Layout, all_active
 from ..space.coupling import shared_rows
 from .preconditioner import denominators
@@ -53,10 +53,10 @@ def _modes(projected: ProjectedSpace) -> dict[Block, _Modes]:
     layouts = [space.state_layout(q) for q in range(len(space.vacua))]
 
     def kernels(task: tuple[int, int, list[int]]) -> dict[int, Array]:
-        found = direct_kernels(layouts[task[0]], layouts[task[1]], index, list(projected.terms(*task)))
+        found = residual_kernels(layouts[task[0]], layouts[task[1]], index, list(projected.terms(*task)))
         return {block.start: kernel for block, kernel in found.items()}
 
-    outer = [q for q in space.kin if not all_active(space.shapes(q))]
+    outer = [q for q in space.members_of if not all_active(space.shapes(q))]
     pairs = [(p, q) for p in outer for q in outer if p <= q]
     # Few pairs with many turns are cut up, so that the ranks share them.
     cuts = [1 if projected.angles(*pair).real else min(-(-team.size // len(pairs)), _PARTS) for pair in pairs]
@@ -69,15 +69,15 @@ def _modes(projected: ProjectedSpace) -> dict[Block, _Modes]:
     found = list(zip(tasks, team.map(kernels, tasks), strict=True))
 
     def solved(block: Block) -> _Modes:
-        cores = [cores_of(layout, block.channel, block.odd) for layout in layouts]
-        edges = np.cumsum([0, *(item.count(block.spin) for item in cores)])
+        residual = [residual_states(layout, block.channel, block.odd) for layout in layouts]
+        edges = np.cumsum([0, *(item.count(block.spin) for item in residual)])
         both = np.zeros((2, edges[-1], edges[-1]))
         for (p, q, _), parts in found:
             if block.start in parts:
-                rows, columns = (slice(edges[k], edges[space.kin[k].stop]) for k in (p, q))
+                rows, columns = (slice(edges[k], edges[space.members_of[k].stop]) for k in (p, q))
                 both[:, rows, columns] += parts[block.start]
                 both[:, columns, rows] += parts[block.start].swapaxes(1, 2) * (p != q)
-        shares = np.concatenate([item.share(block.spin) for item in cores])
+        shares = np.concatenate([item.share(block.spin) for item in residual])
         return _Modes.of(both[0], both[1], shares, layouts[0].symmetry.copies)
 
     blocks = [block for block in index.blocks if any(block.start in parts for _, parts in found)]
@@ -100,9 +100,9 @@ class Blocks:
         self.modes, index = _modes(projected), pair_index(projected.basis.spaces)
 
         @cache
-        def arranged(layout: Layout) -> tuple[CoupledAmplitudes, Wanted]:
-            wanted = Wanted(layout)
-            return CoupledAmplitudes(wanted, index, team.rank, team.size), wanted
+        def arranged(layout: Layout) -> tuple[CoupledAmplitudes, AmplitudeRequest]:
+            request = AmplitudeRequest(layout)
+            return CoupledAmplitudes(request, index, team.rank, team.size), request
 
         with team.together():
             found = [arranged(space.state_layout(q)) for q in range(len(space.vacua))]
@@ -117,7 +117,7 @@ class Blocks:
                 self._diagonal[local] = np.where(self._diagonal[local] == 2, *_weights(projected, q, norms[q]))
         self._coupled = [coupled for coupled, _ in found]
         self._gather = Gather(
-            self.basis.amplitudes.on_states, {q: wanted.joined() for q, (_, wanted) in enumerate(found)}
+            self.basis.amplitudes.on_states, {q: request.joined() for q, (_, request) in enumerate(found)}
         )
 
     def apply(self, residual: Array, shift: float, definite: bool = False) -> Array:

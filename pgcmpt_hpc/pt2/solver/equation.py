@@ -11,7 +11,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...parallel.vectors import Distribution
-from ..kernels.projected import Kernels
+from ..kernels.projected import KernelOperator
 from .preconditioner import denominators
 
 
@@ -25,7 +25,13 @@ class AmplitudeEquation:
     """
 
     def __init__(
-        self, distribution: Distribution, kernels: Kernels, reference: Array, source: Array, gaps: Array, paired: bool
+        self,
+        distribution: Distribution,
+        kernels: KernelOperator,
+        reference: Array,
+        source: Array,
+        gaps: Array,
+        paired: bool,
     ) -> None:
         self.distribution, self.kernels, self.source, self.gaps = distribution, kernels, source, gaps
         self.kept = np.ones(distribution.local, dtype=bool)
@@ -58,7 +64,7 @@ class AmplitudeEquation:
         """About 1 / (gap + i g), and 0 outside `kept`."""
         return np.asarray(self.kept / denominators(self.gaps, shift))
 
-    def hylleraas(self, amplitudes: Array, kernels: Kernels) -> float:
+    def hylleraas(self, amplitudes: Array, kernels: KernelOperator) -> float:
         """x.M.x + 2 h1.x, Eq. (25), by one product with other kernels, such as those of a finer grid."""
         x = self.orthogonal(amplitudes)
         norm, fock = kernels.apply(x)

@@ -33,13 +33,13 @@ class _OneAngle(ProjectedSpace):
         return Angles(Steps(np.array([_BETA]), np.ones(1)), np.array([False]))
 
     def weights(self, bra: int, ket: int) -> Array:
-        return np.eye(len(self.space.kin[bra]))[None]
+        return np.eye(len(self.space.members_of[bra]))[None]
 
 
 def boost_tasks(space: FirstOrderSpace, grid: Grid) -> list[Task]:
     """One for each vacuum that is boosted. Only an axial one has all its J^2 across the y axis and its like."""
     wanted = grid.symmetries.spin and not space.windowed
-    return [Task(q, q, 0) for q in space.kin if wanted and not space.determinant(q) and space.period(q) == AXIAL]
+    return [Task(q, q, 0) for q in space.members_of if wanted and not space.determinant(q) and space.period(q) == AXIAL]
 
 
 def _turned_overlap(parts: list[Active]) -> float:

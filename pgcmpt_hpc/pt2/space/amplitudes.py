@@ -17,7 +17,7 @@ from ...basis.orbits import Space
 from ...common.arrays import Array
 from ...meanfield.symmetry import Symmetry, wrapped
 from ...projection.active import Active
-from .monomials import NONE, Operators, crossed, found_in, from_keys, matches, ordered, padded, subsets
+from .monomials import NONE, Creators, crossed, found_in, from_keys, matches, ordered, padded, subsets
 
 Pattern = tuple[int, int]  # the external protons and neutrons
 PATTERNS: tuple[Pattern, ...] = ((0, 0), (1, 0), (0, 1), (2, 0), (0, 2), (1, 1))
@@ -88,7 +88,7 @@ class Layout:
     def __init__(self, shapes: Shapes) -> None:
         self.shapes, self.symmetry = shapes, shapes[0].symmetry
         self.active, self.external = (
-            Operators([(s, *shape.labels(inside)) for s, shape in enumerate(shapes)], self.symmetry)
+            Creators([(s, *shape.labels(inside)) for s, shape in enumerate(shapes)], self.symmetry)
             for inside in (True, False)
         )
         self.patterns = [pattern for pattern in PATTERNS if all(shapes[s].outside or not pattern[s] for s in (0, 1))]
@@ -114,7 +114,7 @@ class Layout:
             found.append(padded(np.vstack([left[:, i[rising]], right[:, k[rising]]])))
         return np.concatenate(found, axis=1)
 
-    def _canonical(self, operators: Operators, products: Array) -> tuple[Array, Array, Array]:
+    def _canonical(self, operators: Creators, products: Array) -> tuple[Array, Array, Array]:
         """The lesser key of a product and its image; its sign; and -1, 0 or 1 if the product is less, equal or more."""
         if not operators.time_even:
             return *ordered(products), np.full(products.shape[1], -1)

@@ -12,9 +12,9 @@ from ...interaction.twobody import PN, Block, PairIndex
 from .monomials import matches
 
 
-def shared_rows(block: Block, member: int, members: int) -> Array:
-    """A member has the same pairs of orbits at every J."""
-    return np.flatnonzero((block.a + block.b * (block.b + 1) // 2) % members == member)
+def shared_rows(block: Block, group_rank: int, group_size: int) -> Array:
+    """A rank has the same pairs of orbits at every J."""
+    return np.flatnonzero((block.a + block.b * (block.b + 1) // 2) % group_size == group_rank)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +31,14 @@ class PairCoupling:
 
 
 @lru_cache(maxsize=1024)
-def pair_coupling(index: PairIndex, channel: int, m: int, odd: int, member: int = 0, members: int = 1) -> PairCoupling:
+def pair_coupling(
+    index: PairIndex, channel: int, m: int, odd: int, group_rank: int = 0, group_size: int = 1
+) -> PairCoupling:
     left, right = index.sides(channel)
     x, y = matches(left.m, 2 * m - right.m)
     a, b = left.orbit[x], right.orbit[y]
     low, high = (a, b) if channel == PN else (np.minimum(a, b), np.maximum(a, b))
-    mine = ((left.odd[x] + right.odd[y]) % 2 == odd) & ((low + high * (high + 1) // 2) % members == member)
+    mine = ((left.odd[x] + right.odd[y]) % 2 == odd) & ((low + high * (high + 1) // 2) % group_size == group_rank)
     x, y, a, b = (values[mine & ((x < y) | (channel == PN))] for values in (x, y, a, b))
     least = np.maximum(abs(left.j[a] - right.j[b]) // 2, abs(m))
     column, spin = runs((left.j[a] + right.j[b]) // 2 - least + 1)
@@ -44,7 +46,7 @@ def pair_coupling(index: PairIndex, channel: int, m: int, odd: int, member: int 
     _, place, sign = (table[spin, column] for table in index.places(channel, a, b))
     rows, size, row = {}, 0, np.zeros(len(spin), dtype=int)
     for block in (block for block in index.channel(channel) if block.odd == odd and block.spin >= abs(m)):
-        own, here = shared_rows(block, member, members), spin == block.spin
+        own, here = shared_rows(block, group_rank, group_size), spin == block.spin
         rows[block], row[here] = slice(size, size + len(own)), size + np.searchsorted(own, place[here])
         size += len(own)
     factor = left.sign[x] * right.sign[y] * np.sqrt(1.0 + (a == b) * (channel != PN))

@@ -8,21 +8,21 @@ import numpy as np
 from ...common.arrays import Array
 from .amplitudes import Layout, Sheet
 from .first_order import Amplitudes
-from .monomials import NONE, Operators, crossed
+from .monomials import NONE, Creators, crossed
 
 Blocks = dict[tuple[int, int], Array]  # the operators of one species and label; species -1 is the empty place
 
 
-def blocks_of(operators: Operators) -> Blocks:
+def blocks_of(operators: Creators) -> Blocks:
     found: Blocks = {(-1, 0): np.array([NONE], dtype=np.int16)}
-    for species, members in enumerate(operators.sets):
-        labels = operators.label(members[None])
-        found |= {(species, label): members[labels == label] for label in np.unique(labels).tolist()}
+    for species, numbers in enumerate(operators.sets):
+        labels = operators.label(numbers[None])
+        found |= {(species, label): numbers[labels == label] for label in np.unique(labels).tolist()}
     return found
 
 
 def tiles(
-    operators: Operators, blocks: Blocks, species: tuple[int, int], label: int
+    operators: Creators, blocks: Blocks, species: tuple[int, int], label: int
 ) -> list[tuple[tuple[int, int], tuple[int, int]]]:
     """The pairs of blocks whose labels add up to this one; for like nucleons, in one order."""
     partners = [(key, (species[1], int(operators.less(label, key[1])))) for key in blocks if key[0] == species[0]]

@@ -50,8 +50,8 @@ class FirstOrderSpace:
         return [self.given[q] for q in self.origin]
 
     @cached_property
-    def kin(self) -> dict[int, range]:
-        """The members of each vacuum that has any, by the first."""
+    def members_of(self) -> dict[int, range]:
+        """The members of each vacuum that has any. Its first member stands for it, and is the key."""
         edges = np.cumsum([0, *self.counts]).tolist()
         return {start: range(start, stop) for start, stop in pairwise(edges) if start < stop}
 
@@ -82,9 +82,9 @@ class FirstOrderSpace:
         """[member][species]."""
         found = {
             q: [Active.of(part, not (self.windowed or self.balanced(q, s))) for s, part in enumerate(self.vacua[q])]
-            for q in self.kin
+            for q in self.members_of
         }
-        return [found[first] for first, members in self.kin.items() for _ in members]
+        return [found[first] for first, members in self.members_of.items() for _ in members]
 
     def with_orbits(self) -> "FirstOrderSpace":
         """With `active` computed. Rounding decides its orbitals, so all ranks must take those of one."""
@@ -102,7 +102,7 @@ class FirstOrderSpace:
         p, n = self._shapes[vacuum]
         return p, n
 
-    def whole_in(self, pairs: Iterable[tuple[int, int]]) -> set[int]:
+    def on_states_in(self, pairs: Iterable[tuple[int, int]]) -> set[int]:
         """The members that meet a vacuum whose orbits are all active, in one of these pairs."""
         return {q for pair in pairs for q, other in (pair, pair[::-1]) if all_active(self.shapes(other))}
 

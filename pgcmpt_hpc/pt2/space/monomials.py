@@ -16,7 +16,7 @@ NONE = 2**13 - 1  # an empty place; above every operator's number
 _BASE = NONE + 1
 
 
-class Operators:
+class Creators:
     """Sets of creation operators, numbered one after the other. A set is its species, its 2m and its parities.
 
     With `symmetry.time_even`, the second half of a set is the image of the first: S k = kbar and S kbar = -k.
@@ -31,10 +31,10 @@ class Operators:
         self.species, self.set = np.full((2, _BASE), -1, dtype=np.int8)
         self.m, self.odd = np.zeros((2, _BASE), dtype=np.int16)
         self._image, self._sign = np.arange(_BASE, dtype=np.int16), np.ones(_BASE, dtype=np.int8)
-        for number, (members, (species, m, odd)) in enumerate(zip(self.sets, sets, strict=True)):
-            self.species[members], self.set[members], self.m[members], self.odd[members] = species, number, m, odd
+        for number, (numbers, (species, m, odd)) in enumerate(zip(self.sets, sets, strict=True)):
+            self.species[numbers], self.set[numbers], self.m[numbers], self.odd[numbers] = species, number, m, odd
             if self.time_even:
-                self._image[members], self._sign[members[len(m) // 2 :]] = np.roll(members, len(m) // 2), -1
+                self._image[numbers], self._sign[numbers[len(m) // 2 :]] = np.roll(numbers, len(m) // 2), -1
 
     def k(self, products: Array) -> Array:
         return wrapped(self.m[products].sum(axis=0), self.period)
@@ -109,11 +109,11 @@ def crossed(left: Array, right: Array) -> Array:
     return np.vstack([np.repeat(left, right.shape[1], axis=1), np.tile(right, left.shape[1])])
 
 
-def subsets(members: Array, rank: int) -> Array:
-    """The products of `rank` different members, in rising order."""
+def subsets(numbers: Array, rank: int) -> Array:
+    """The products of `rank` different numbers, in rising order."""
     found = np.zeros((0, 1), dtype=int)
     for _ in range(rank):
         first = found[-1] + 1 if len(found) else np.zeros(1, dtype=int)
-        old, step = runs(len(members) - first)
+        old, step = runs(len(numbers) - first)
         found = np.vstack([found[:, old], first[old] + step])
-    return np.asarray(members[found])
+    return np.asarray(numbers[found])

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import tomlkit
 from mpi4py import MPI
 
 from pgcmpt_hpc.batch.launch import run_here
@@ -21,14 +22,12 @@ from pgcmpt_hpc.parallel.team import Team
 TEAM = Team(MPI.COMM_SELF)
 Row = tuple[str, float | str, str]  # the measure, its value, and its unit
 BUILTIN = {"builtin": "brink-boeker", "hw": 16.0}
-THREE_BODY = "ThBME_EM1.8_2.0_IS_hw16_ms8_16_8.me3j.gz"  # beside the two-body file of the cases
-STAND_INS = {  # for the reference cases: the nucleus, emax and the vacua
-    "o16_emax6": ("O16", 6, {}),
-    "ne20_emax2": ("Ne20", 2, {"q20": [-6.0, 8.0], "minimum": True}),
-    "ne20_emax3": ("Ne20", 3, {"q20": [-6.0], "pairing": 1.5}),
-    "ne20_emax4_pgcm": ("Ne20", 4, {"q20": [-6.0, 12.0, 20.0]}),
-}
-ONE_STATE = {"pt2.enabled": True, "states.list": ["0+1"]}
+THREE_BODY = "ThBME_EM1.8_2.0_IS_hw16_ms8_16_8.me3j.gz"
+INPUTS = Path(__file__).resolve().parents[2] / "benchmarks"
+
+
+class MissingForce(Exception):
+    """A measure needs a file that is not among the forces."""
 
 
 def least_time(work: Callable[[], object], repeats: int = 3) -> float:
@@ -48,17 +47,28 @@ def arguments(path: Path, folder: Path, settings: dict[str, Any]) -> list[str]:
 class Bench:
     def __init__(self, options: argparse.Namespace, scratch: Path) -> None:
         self.options, self.scratch = options, scratch
-        self.real = options.cases.is_dir()
-        self.largest = load(self.input("o16_emax6")).interaction.file
         self.unit = product_time(2415)
 
-    def input(self, case: str) -> Path:
-        if self.real:
-            return Path(self.options.cases, case, "input.toml")
-        (name, emax, vacua), path = STAND_INS[case], self.scratch / f"{case}.toml"
-        tables = {"nucleus": {"name": name}, "interaction": BUILTIN | {"emax": emax}, "vacua": vacua}
-        path.write_text(toml_text(tables | {"pt2": {"enabled": not case.endswith("pgcm")}}))
+    def file(self, name: str) -> Path:
+        """A force, from anywhere below the folder of forces."""
+        if found := next(self.options.forces.rglob(name), None):
+            return Path(found)
+        raise MissingForce(f"{name} is not in {self.options.forces}")
+
+    def tables(self, name: str) -> dict[str, Any]:
+        """An input of run/benchmarks, with the paths of its forces."""
+        tables = tomlkit.parse((INPUTS / f"{name}.toml").read_text()).unwrap()
+        keys = tables["interaction"]
+        keys |= {key: str(self.file(keys[key])) for key in ("file", "three_body") if key in keys}
+        return dict(tables)
+
+    def input(self, name: str) -> Path:
+        (path := self.scratch / f"{name}.toml").write_text(toml_text(self.tables(name)))
         return path
+
+    def two_body(self, emax: int) -> dict[str, Any]:
+        """The keys of the chiral two-body force in this space."""
+        return {"file": self.tables("ne20_emax8" if emax > 6 else "ne20_emax6")["interaction"]["file"], "emax": emax}
 
     def run(self, case: str, ranks: int, settings: dict[str, Any] | None = None) -> dict[str, Any]:
         return self.run_file(self.input(case), ranks, settings)
@@ -78,9 +88,7 @@ class Bench:
         return dict(json.loads((folder / "results.json").read_text()), wall=time.perf_counter() - start, folder=folder)
 
     def force(self, emax: int, builtin: bool = False) -> Force:
-        real = self.real and not builtin
-        keys = (
-            {"file": load(self.input("o16_emax8" if emax > 6 else "o16_emax6")).interaction.file} if real else BUILTIN
+        config = load(
+            {"nucleus": {"name": "Ne20"}, "interaction": BUILTIN | {"emax": emax} if builtin else self.two_body(emax)}
         )
-        config = load({"nucleus": {"name": "Ne20"}, "interaction": keys | {"emax": emax}})
         return Force(shared_hamiltonian(TEAM, config))

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from measures.bench import BUILTIN, TEAM, THREE_BODY, Bench, Row, least_time
+from measures.bench import TEAM, THREE_BODY, Bench, Row, least_time
 from pgcmpt_hpc.basis.orbits import Space
 from pgcmpt_hpc.config.schema import InteractionKeys
-from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.formats import me2j
 from pgcmpt_hpc.formats.threebody.layout import Layout
 from pgcmpt_hpc.inputs.interaction import load_interaction, write_hdf5
@@ -24,7 +23,7 @@ def reading(bench: Bench) -> Iterator[Row]:
         for (a, b, c, d), spin in me2j.labels(space, 18):
             allowed = ~((a == b) | (c == d))[:, None] | ((spin[:, None] + [0, 1, 1, 1]) % 2 == 1)
             np.savetxt(file, allowed * np.random.default_rng(0).normal(size=allowed.shape), "%15.8f")
-    for path, emax in ([(bench.largest, 6)] if bench.real else []) + [(generated, 9)]:
+    for path, emax in ((Path(bench.two_body(6)["file"]), 6), (generated, 9)):
         stored = bench.scratch / f"{emax}.h5"
         write_hdf5(TEAM, stored, load_interaction(TEAM, InteractionKeys(path)))
         for name, source in (("text", path), ("HDF5", stored)):
@@ -60,10 +59,8 @@ def _generated_me3j(folder: Path, e3max: int) -> Path:
 
 def three_body(bench: Bench) -> Iterator[Row]:
     """20Ne at emax = 8 on two ranks, from the text files to the reduced Hamiltonian and its mean fields."""
-    two = {"file": str(load(bench.input("ne20_emax8")).interaction.file)} if bench.real else BUILTIN | {"emax": 8}
-    small = Path(two["file"]).with_name(THREE_BODY) if bench.real else _generated_me3j(bench.scratch, 8)
-    for path in (small, _generated_me3j(bench.scratch, 11)):
-        tables = {"nucleus": {"name": "Ne20"}, "interaction": two | {"three_body": str(path)}}
+    for path in (bench.file(THREE_BODY), _generated_me3j(bench.scratch, 11)):
+        tables = {"nucleus": {"name": "Ne20"}, "interaction": bench.two_body(8) | {"three_body": str(path)}}
         found = bench.run_tables(tables | {"vacua": {"starts": 1, "pairing": 0}, "states": {"list": []}}, 2)
         count = Layout(Cuts(*found["hamiltonian"]["three_body"]["file_cuts"]), False).count
         yield (

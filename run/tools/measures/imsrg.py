@@ -13,14 +13,12 @@ from measures.bench import TEAM, THREE_BODY, Bench, Row
 from pgcmpt_hpc.api.recipe import recipe
 from pgcmpt_hpc.common.nucleus import Nucleus
 from pgcmpt_hpc.common.progress import Progress
-from pgcmpt_hpc.config.validate import load
 
 _CUTS = "file2e1max=8 file2e2max=16 file2lmax=8 file3e1max=8 file3e2max=16 file3e3max=8 e3max=8 hw=16"
 
 
 def _force(bench: Bench) -> dict[str, Any]:
-    file = load(bench.input("ne20_emax8")).interaction.file
-    return {"file": str(file), "three_body": str(file.with_name(THREE_BODY))}
+    return {"file": bench.two_body(8)["file"], "three_body": str(bench.file(THREE_BODY))}
 
 
 def _call(bench: Bench, words: str) -> str:
@@ -37,8 +35,8 @@ def _call(bench: Bench, words: str) -> str:
 
 def imsrg(bench: Bench) -> Iterator[Row]:
     """Hartree-Fock of 16O at emax = 8 with both forces, on two threads against two ranks."""
-    if not (bench.options.imsrg and bench.real):
-        yield "Against imsrg++", "skipped", "give --imsrg and --cases"
+    if not bench.options.imsrg:
+        yield "Against imsrg++", "skipped", "give --imsrg"
         return
     start = time.perf_counter()
     text = _call(bench, "emax=8 A=16 reference=O16 valence_space=O16 method=HF")
@@ -67,8 +65,8 @@ def _neon(bench: Bench, emax: int) -> dict[str, float]:
 
 def error_bars(bench: Bench) -> Iterator[Row]:
     """In spaces beyond an exact solution, with determinants at the shapes of `init`."""
-    if not (bench.options.imsrg and bench.real):
-        yield "Error bars against imsrg++", "skipped", "give --imsrg and --cases"
+    if not bench.options.imsrg:
+        yield "Error bars against imsrg++", "skipped", "give --imsrg"
         return
     for name, method, emax in [("O16", _oxygen, 4), ("Ne20", _neon, 4), ("O16", _oxygen, 6), ("Ne20", _neon, 6)]:
         theirs = method(bench, emax)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -30,13 +29,9 @@ def random_determinant(h: Hamiltonian, seed: int) -> Vacuum:
     return parts[0], parts[1]
 
 
-def _magnesium(bench: Bench) -> dict[str, Any]:
-    return {"nucleus": {"name": "Mg24"}, "interaction": {"file": str(bench.valence / "usdb.snt")}}
-
-
 def turn(bench: Bench) -> Iterator[Row]:
     """With the sums over the turns for every J up to 8."""
-    config = load(_magnesium(bench))
+    config = load(bench.tables("mg24_determinants"))
     h = shared_hamiltonian(TEAM, config)
     force, vacua = Force(h), [random_determinant(h, seed) for seed in (0, 1)]
     basis = ProjectedBasis(
@@ -48,15 +43,12 @@ def turn(bench: Bench) -> Iterator[Row]:
 
 
 def determinants(bench: Bench) -> Iterator[Row]:
-    tables = _magnesium(bench)
+    tables = bench.tables("mg24_determinants")
     h, files = shared_hamiltonian(TEAM, load(tables)), [str(bench.scratch / f"{seed}.txt") for seed in range(100)]
     for seed, name in enumerate(files):
         Path(name).write_bytes(wave_function_bytes(random_determinant(h, seed), seed, False, None))
-    states = {"list": ["0+1", "2+1", "2+2", "4+1"]}
-    path = bench.written(tables | {"vacua": {"files": files}, "states": states, "pt2": {"enabled": False}})
-    yield from job(bench, "100 triaxial determinants of 24Mg, four states with observables", path, {})
+    yield from job(bench, "mg24_determinants", bench.written(tables | {"vacua": {"files": files}}), {})
 
 
 def paired(bench: Bench) -> Iterator[Row]:
-    settings = {"interaction.file": str(bench.valence / "jun45.snt")}
-    yield from job(bench, "50 paired triaxial vacua of 76Ge, four states", bench.own_input("ge76_grid"), settings)
+    yield from job(bench, "ge76_grid", bench.input("ge76_grid"), {})

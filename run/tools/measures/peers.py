@@ -29,12 +29,13 @@ _NATIVE = [
     ("Mg24", "valence/usdb.snt", "valence/usdb.sho", "0+1"),
     ("Ne20", "chiral/ne20_emax2.sho", "chiral/ne20_emax2.sho", "0+1"),
 ]
+_STAGES = ("Hamiltonian", "PGCM kernels", "Observables")  # that do the work of TAURUS_pav
 
 
 def taurus(bench: Bench) -> Iterator[Row]:
-    vap, pav, config = bench.options.taurus_vap, bench.options.taurus_pav, load(bench.input("ne20_emax4_pgcm"))
-    if not (vap and pav and bench.real):
-        yield "Against TAURUS", "skipped", "give --taurus-vap, --taurus-pav and --cases"
+    vap, pav, config = bench.options.taurus_vap, bench.options.taurus_pav, load(bench.input("ne20_emax4"))
+    if not (vap and pav):
+        yield "Against TAURUS", "skipped", "give --taurus-vap and --taurus-pav"
         return
     h, folder, theirs, ours = shared_hamiltonian(TEAM, config), bench.scratch, 0.0, 0.0
     taurus_peer.write_type_3(h, folder / "h")
@@ -52,11 +53,11 @@ def taurus(bench: Bench) -> Iterator[Row]:
         theirs / ours,
         "times",
     )
-    grid = {"projection.beta_points": 16, "projection.gauge_points": 7}
-    found = bench.run("ne20_emax4_pgcm", 1, grid | {"run.wave_functions": "text"})
-    files = sorted(found["folder"].rglob("vacuum*.txt"))  # the case's own have their shells in another order than h.sho
+    grid = {"pt2.enabled": False, "projection.beta_points": 16, "projection.gauge_points": 7}
+    found = bench.run("ne20_emax4", 1, grid | {"run.wave_functions": "text"})
+    files = sorted(found["folder"].rglob("vacuum*.txt"))
     theirs, stages = taurus_peer.all_pairs(pav, folder, files, h.numbers, 16, 7), found["timings"]["stages"]
-    ours = stages["PGCM kernels"]["cpu_seconds"] + stages["Hamiltonian"]["cpu_seconds"]
+    ours = sum(stages[name]["cpu_seconds"] for name in _STAGES)
     yield (
         f"PGCM kernels, 16 x 7 points: {theirs:.1f} s of TAURUS_pav over {ours:.2f} s",
         theirs / ours,
@@ -74,10 +75,10 @@ def _exported(bench: Bench, tables: dict[str, Any]) -> tuple[dict[str, Any], lis
 
 def taurus_triaxial(bench: Bench) -> Iterator[Row]:
     """One vacuum of 24Mg with itself at emax = 4, on one grid, which is coarse to keep TAURUS short."""
-    if not ((pav := bench.options.taurus_pav) and bench.real):
-        yield "Triaxial kernels against TAURUS", "skipped", "give --taurus-pav and --cases"
+    if not (pav := bench.options.taurus_pav):
+        yield "Triaxial kernels against TAURUS", "skipped", "give --taurus-pav"
         return
-    force = {"file": str(load(bench.input("ne20_emax4_pgcm")).interaction.file)}
+    force = {"file": str(load(bench.input("ne20_emax4")).interaction.file)}
     for kind, pairing, gauge, points in (("determinant", 0.0, 1, 8), ("paired", 4.0, 3, 6)):
         vacua = {"beta2": 0.45, "gamma": 15.0, "pairing": pairing, "starts": 1}
         grid = {"beta_points": points, "azimuth_points": points, "gauge_points": gauge}
@@ -85,7 +86,7 @@ def taurus_triaxial(bench: Bench) -> Iterator[Row]:
             bench, {"nucleus": {"name": "Mg24"}, "interaction": force, "vacua": vacua, "projection": grid}
         )
         assert all(found["vacua"][0]["paired"]) == bool(pairing)
-        ours = sum(found["timings"]["stages"][name]["cpu_seconds"] for name in ("Hamiltonian", "PGCM kernels"))
+        ours = sum(found["timings"]["stages"][name]["cpu_seconds"] for name in _STAGES)
         theirs = taurus_peer.all_pairs(pav, found["folder"], files, numbers, points, gauge, points)
         name = f"Triaxial {kind}, {points}^3 x {gauge}^2 points: {theirs:.0f} s of TAURUS_pav over {ours:.2f} s"
         yield name, theirs / ours, "times"
@@ -93,10 +94,10 @@ def taurus_triaxial(bench: Bench) -> Iterator[Row]:
 
 def taurus_files(bench: Bench) -> Iterator[Row]:
     """TAURUS_pav on the interaction files of the field as they are, and on the wave functions that we write."""
-    if not ((pav := bench.options.taurus_pav) and bench.real):
-        yield "Our wave functions in TAURUS", "skipped", "give --taurus-pav and --cases"
+    if not (pav := bench.options.taurus_pav):
+        yield "Our wave functions in TAURUS", "skipped", "give --taurus-pav"
         return
-    data = bench.options.cases.parent / "data"
+    data = bench.options.forces
     for name, ours, theirs, state in _NATIVE:
         shells = {} if ours == theirs else {"taurus_shells": [205, 1001, 203]}
         tables = {"nucleus": {"name": name}, "interaction": {"file": str(data / ours)}, "states": {"list": [state]}}
@@ -118,10 +119,10 @@ def taurus_files(bench: Bench) -> Iterator[Row]:
 def taurus_mix(bench: Bench) -> Iterator[Row]:
     """Our vacua with USDB, through TAURUS_pav and TAURUS_mix. Those print three decimals."""
     pav, mix = bench.options.taurus_pav, bench.options.taurus_mix
-    if not (pav and mix and bench.real):
-        yield "The PGCM against TAURUS", "skipped", "give --taurus-pav, --taurus-mix and --cases"
+    if not (pav and mix):
+        yield "The PGCM against TAURUS", "skipped", "give --taurus-pav and --taurus-mix"
         return
-    force = {"file": str(load(bench.input("na23_odd")).interaction.file), "hw": 12.6}
+    force = {"file": str(bench.file("usdb.snt")), "hw": 12.6}
     for name, states, vacua in _MIXED:
         tables = {"nucleus": {"name": name}, "interaction": force, "vacua": vacua | {"starts": 2}}
         found, files, numbers = _exported(

@@ -33,7 +33,7 @@ def one_product(force: Force, points: list[Point]) -> float:
 
 
 def products(bench: Bench) -> Iterator[Row]:
-    paired = [Point((("q20", q),), pairing=1.0 if bench.real else 2.0) for q in (-6.0, -8.0)]
+    paired = [Point((("q20", q),), pairing=1.0) for q in (-6.0, -8.0)]
     plain = [Point((("q20", q),), pairing=0.0) for q in (12.0, 16.0)]
     yield "Product, emax = 4, paired, no window", one_product(bench.force(4), paired) / bench.unit, "units"
     for emax in (4, 8):

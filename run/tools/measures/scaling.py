@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from measures.bench import ONE_STATE, Bench, Row, arguments
+from measures.bench import Bench, Row, arguments
 from pgcmpt_hpc.basis.orbits import Space
 from pgcmpt_hpc.batch.ranks import ENVIRONMENT, PGCMPT
 from pgcmpt_hpc.config.validate import load
@@ -35,19 +35,18 @@ def ranks(bench: Bench) -> Iterator[Row]:
         yield f"Two ranks against one: {what}, {one:.1f} s", one / two, "times"
         yield "  two separate jobs against one, which is what the machine allows", 2 * one / crowded, "times"
 
-    ten = {"vacua.q20": [-12.0, -8.0, -4.0, 2.0, 6.0, 14.0, 20.0], "vacua.starts": 1}
-    yield from speedup("PGCM kernels, 10 vacua", "ne20_emax4_pgcm", "PGCM kernels", ten)
+    eight = {"vacua.q20": [-12.0, -8.0, -4.0, 2.0, 6.0, 14.0, 20.0], "vacua.starts": 1, "pt2.enabled": False}
+    yield from speedup("PGCM kernels, 8 vacua", "ne20_emax4", "PGCM kernels", eight)
     yield from speedup("the whole of ne20_emax3", "ne20_emax3", None, {})
-    if bench.real:
-        yield from speedup("20 steps of the solve of ne20_emax8", "ne20_emax8", "PT2 solve", {"pt2.max_iterations": 20})
+    yield from speedup("20 steps of the solve of ne20_emax8", "ne20_emax8", "PT2 solve", {"pt2.max_iterations": 20})
 
 
 def memory(bench: Bench) -> Iterator[Row]:
     """Two steps of the emax = 4 case. A whole solve adds its basis, which is spread evenly."""
-    settings = ONE_STATE | {"pt2.max_iterations": 2}
-    forecast = Forecast(load(bench.input("ne20_emax4_pgcm"), settings))
+    settings = {"pt2.max_iterations": 2}
+    forecast = Forecast(load(bench.input("ne20_emax4"), settings))
     for ranks in (1, 2, 4, 8):
-        found, model = bench.run("ne20_emax4_pgcm", ranks, settings), forecast.on(ranks).pt2
+        found, model = bench.run("ne20_emax4", ranks, settings), forecast.on(ranks).pt2
         yield f"Peak memory of a rank, {ranks} ranks", max(found["timings"]["peak_memory"]), "MiB"
         counts = found["states"][0]["work"] | {"dimension": found["states"][0]["dimension"]}
         ratios = ", ".join(f"{name} {getattr(model, name) / value:.2f}" for name, value in counts.items())

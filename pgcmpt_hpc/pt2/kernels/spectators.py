@@ -1,7 +1,10 @@
-"""The terms in which both external nucleons go straight from the ket to the bra.
+"""The terms with two spectators: both external nucleons go from the ket to the bra, and are only turned.
 
-Coupled to L, the pair turns by D^L. So the sum over turns goes into one small matrix for each L, over the active
-quasiparticles Q and the M of the pair: the projected kernel of the other A - 2 nucleons.
+Coupled to L, the pair turns by D^L. So the sum over turns goes into one small matrix for each L, between the states
+(Q, M) of the other A - 2 nucleons:
+
+    out[ab L, Q' M'] = sum over Q and M of N_L[Q' M', Q M] a[ab L, Q M]
+    N_L[Q' M', Q M] = sum over turns of weight x D^L[M', M] x <bra| Q'^+ R Q |ket>
 """
 
 from collections.abc import Iterator
@@ -21,8 +24,8 @@ from ...projection.contractions import Contractions
 from ...projection.dual import Dual
 from ..space.amplitudes import Layout
 from ..space.coupling import PairCoupling, pair_coupling, shared_rows
+from .external import AmplitudeRequest
 from .species import planes_of
-from .strips import Wanted
 
 _PATTERNS = ((2, 0), (0, 2), (1, 1))  # of each channel
 _HELD = 2**22  # entries of the kernels between all Q that are held at once
@@ -30,15 +33,17 @@ Term = tuple[Turn, Array, list[Contractions]]  # with its weights [bra's member,
 
 
 class _Run(NamedTuple):
+    """The residual states of one M, and the range of their Q among `ResidualStates.products`."""
+
     m: int
-    cores: slice
+    states: slice
     products: tuple[int, int]
-    share: float  # 1/2 for cores that are their own images
+    share: float  # 1/2 for states that are their own images
 
 
 @dataclass(frozen=True, eq=False)
-class Cores:
-    """The (Q, M) that go with the pairs of one channel and parity; of one and its time-reversed image, one.
+class ResidualStates:
+    """The (Q, M) that go with the pairs of one channel and parity. Of two time-reversed ones, one is kept.
 
     They come in runs of one M, which rises in size, so that each L has the first few.
     """
@@ -47,7 +52,7 @@ class Cores:
     runs: list[_Run]
 
     def count(self, spin: int) -> int:
-        return max((run.cores.stop for run in self.runs if abs(run.m) <= spin), default=0)
+        return max((run.states.stop for run in self.runs if abs(run.m) <= spin), default=0)
 
     def share(self, spin: int) -> Array:
         return np.repeat([run.share for run in self.runs], [np.diff(run.products)[0] for run in self.runs])[
@@ -56,7 +61,7 @@ class Cores:
 
 
 @lru_cache(maxsize=512)
-def cores_of(layout: Layout, channel: int, odd: int) -> Cores:
+def residual_states(layout: Layout, channel: int, odd: int) -> ResidualStates:
     shape, top = layout.shapes[0], max(shape.space.j_max for shape in layout.shapes)
     sheets = [
         s for s in layout.sheets if s.pattern == _PATTERNS[channel] and s.label % 2 == odd * shape.symmetry.parity
@@ -65,33 +70,35 @@ def cores_of(layout: Layout, channel: int, odd: int) -> Cores:
     for m in sorted(range(-top, top + 1), key=lambda m: (abs(m), m)):
         for k, sheet in enumerate(sheets):
             if wrapped(2 * m, shape.symmetry.period) == sheet.label // 2 and (m >= 0 or not sheet.even):
-                cores = slice(size, size := size + sheet.rows.shape[1])
-                runs.append(_Run(m, cores, (edges[k], edges[k + 1]), 0.5 if sheet.even and not m else 1.0))
-    return Cores(np.concatenate([np.zeros((2, 0), dtype=np.int16), *(s.rows[:2] for s in sheets)], axis=1), runs)
+                states = slice(size, size := size + sheet.rows.shape[1])
+                runs.append(_Run(m, states, (edges[k], edges[k + 1]), 0.5 if sheet.even and not m else 1.0))
+    return ResidualStates(
+        np.concatenate([np.zeros((2, 0), dtype=np.int16), *(s.rows[:2] for s in sheets)], axis=1), runs
+    )
 
 
 class CoupledAmplitudes:
-    """A member's share of the amplitudes with two external nucleons, as [pair of orbits, core] for each block."""
+    """A rank's share of a[ab L, Q M], as [pair of orbits, residual state] for each block of L and parity."""
 
-    def __init__(self, wanted: Wanted, index: PairIndex, member: int, members: int) -> None:
-        layout = wanted.layout
+    def __init__(self, request: AmplitudeRequest, index: PairIndex, group_rank: int, group_size: int) -> None:
+        layout = request.layout
         self._parts: list[tuple[PairCoupling, slice, slice]] = []
         self.shapes: dict[Block, tuple[int, int]] = {}
         for channel, odd in np.ndindex(3, 2):
-            cores = cores_of(layout, channel, odd)
-            for block in (block for block in index.channel(channel) if block.odd == odd and cores.count(block.spin)):
-                self.shapes[block] = len(shared_rows(block, member, members)), cores.count(block.spin)
-            for m in dict.fromkeys(run.m for run in cores.runs):
+            states = residual_states(layout, channel, odd)
+            for block in (block for block in index.channel(channel) if block.odd == odd and states.count(block.spin)):
+                self.shapes[block] = len(shared_rows(block, group_rank, group_size)), states.count(block.spin)
+            for m in dict.fromkeys(run.m for run in states.runs):
                 coupling, runs = (
-                    pair_coupling(index, channel, m, odd, member, members),
-                    [r for r in cores.runs if r.m == m],
+                    pair_coupling(index, channel, m, odd, group_rank, group_size),
+                    [r for r in states.runs if r.m == m],
                 )
                 if count := coupling.states.shape[1]:
                     own = np.concatenate([np.arange(*run.products) for run in runs])
                     first = np.array([layout.external.sets[s][:1] for s in CHANNELS[channel]])
                     externals = np.repeat(coupling.states + first, len(own), axis=1)
-                    place = wanted.add(_PATTERNS[channel], externals, cores.products, np.tile(own, count))
-                    self._parts.append((coupling, place, slice(runs[0].cores.start, runs[-1].cores.stop)))
+                    place = request.add(_PATTERNS[channel], externals, states.products, np.tile(own, count))
+                    self._parts.append((coupling, place, slice(runs[0].states.start, runs[-1].states.stop)))
 
     def zeros(self, count: int) -> dict[Block, Array]:
         return {block: np.zeros((count, *shape)) for block, shape in self.shapes.items()}
@@ -105,7 +112,7 @@ class CoupledAmplitudes:
         return out
 
     def uncouple(self, given: dict[Block, Array], out: Array) -> None:
-        """The transpose, from [k, pair of orbits, core] to out[k, place]."""
+        """The transpose of `couple`, from [k, pair of orbits, residual state] to out[k, place]."""
         for coupling, place, columns in self._parts:
             coupled = np.concatenate([given[block][:, :, columns] for block in coupling.rows], axis=1)
             for target, part in zip(out, coupled, strict=True):
@@ -114,8 +121,8 @@ class CoupledAmplitudes:
 
 def _own(layout: Layout, products: Array, species: int) -> tuple[Array, Array]:
     """The distinct parts of one species in some Q, as [2, part] with -1 for no index; and the part of each Q."""
-    members = layout.active.sets[species]
-    local = np.where(layout.active.species[products] == species, products - members[:1].sum(), -1)
+    numbers = layout.active.sets[species]
+    local = np.where(layout.active.species[products] == species, products - numbers[:1].sum(), -1)
     parts, which = np.unique(np.where(local[0] < 0, local[::-1], local), axis=1, return_inverse=True)
     return parts, which.ravel()
 
@@ -127,13 +134,13 @@ def _bordered(stack: Array) -> Array:
     return out
 
 
-def _species(found: Contractions, lines: int, bra: Array, ket: Array) -> Dual:
+def _species(found: Contractions, spectators: int, bra: Array, ket: Array) -> Dual:
     """The kernel between single indices, or between pairs and the empty one."""
     z, c, b = (matrix.map(_bordered) for matrix in (found.z, found.c, found.b))
-    weight, total = found.weight * found.phase**lines, Dual.constant(np.zeros((bra.shape[1], ket.shape[1])))
+    weight, total = found.weight * found.phase**spectators, Dual.constant(np.zeros((bra.shape[1], ket.shape[1])))
     for k in range(len(found.phase)):
         top, bottom = c[k][bra[0]] * weight[k], c[k][bra[1]]
-        if lines == 1:
+        if spectators == 1:
             total = total + top[:, ket[0]].real_if(found.real)
             continue
         left, right = (m[k][x[0], x[1]] + Dual.constant(1.0 * (x[0] < 0)) for m, x in ((z, bra), (b, ket)))
@@ -146,7 +153,7 @@ def _between_products(
     bra: Layout, ket: Layout, channel: int, odd: int, terms: list[Term]
 ) -> Iterator[tuple[list[Term], Array]]:
     """For a few turns at a time, the kernels [turn, the ket's Q or its image, N or F, Q of the bra, Q of the ket]."""
-    left, right = (cores_of(layout, channel, odd).products for layout in (bra, ket))
+    left, right = (residual_states(layout, channel, odd).products for layout in (bra, ket))
     images, sign = ket.active.time_reversed(right)
     copies = ket.shapes[0].symmetry.copies
     both, signs = np.hstack([right, images][:copies]), np.array([np.ones(len(sign)), sign][:copies])
@@ -165,7 +172,7 @@ def _between_products(
 
 
 def _add_turns(
-    totals: dict[int, Array], left: Cores, right: Cores, odd: int, terms: list[Term], kernels: Array
+    totals: dict[int, Array], left: ResidualStates, right: ResidualStates, odd: int, terms: list[Term], kernels: Array
 ) -> None:
     """totals[L] += Re sum over turns of weight x kernel x D^L. S |L M> = (-1)^(L - M + odd) |L -M> gives the image."""
     turns, weights, copies = [term[0] for term in terms], np.array([term[1] for term in terms]), kernels.shape[1]
@@ -184,17 +191,20 @@ def _add_turns(
         turned[:, 1:] *= 1 - 2 * ((spins[own] - ket.m + odd) % 2)
         factors = turned[..., None, None] * (copies * bra.share * ket.share * weights[:, None, None])
         sums = planes_of(factors.reshape(len(turns) * copies, -1), True).T @ tables[key]
-        sums = sums.reshape(*factors.shape[2:], 2, bra.cores.stop - bra.cores.start, -1).transpose(0, 3, 1, 4, 2, 5)
+        sums = sums.reshape(*factors.shape[2:], 2, bra.states.stop - bra.states.start, -1).transpose(0, 3, 1, 4, 2, 5)
         for spin, part in zip(spins[own].tolist(), sums, strict=True):
-            totals[spin][:, :, bra.cores, :, ket.cores] += part
+            totals[spin][:, :, bra.states, :, ket.states] += part
 
 
-def direct_kernels(bra: Layout, ket: Layout, index: PairIndex, terms: list[Term]) -> dict[Block, Array]:
-    """[N or F, (member, core) of the bra, (member, core) of the ket]. F lacks the pair's energy."""
+def residual_kernels(bra: Layout, ket: Layout, index: PairIndex, terms: list[Term]) -> dict[Block, Array]:
+    """N_L and F_L of each block, as [N or F, (member, residual state) of the bra, the same of the ket].
+
+    F_L lacks the energy of the pair itself.
+    """
     found: dict[Block, Array] = {}
     rows, columns = terms[0][1].shape
     for channel, odd in np.ndindex(3, 2):
-        left, right = cores_of(bra, channel, odd), cores_of(ket, channel, odd)
+        left, right = residual_states(bra, channel, odd), residual_states(ket, channel, odd)
         blocks = [b for b in index.channel(channel) if b.odd == odd and left.count(b.spin) and right.count(b.spin)]
         totals = {b.spin: np.zeros((2, rows, left.count(b.spin), columns, right.count(b.spin))) for b in blocks}
         for some, kernels in _between_products(bra, ket, channel, odd, terms) if blocks else ():
