@@ -23,7 +23,7 @@ from ..projection.grids import GridRule
 from ..projection.spreads import Spread
 from ..pt2.space.first_order import FirstOrderSpace
 from .estimate import Estimate, Pt2Estimate
-from .kernels import turn_cost
+from .kernels import basis_memory, turn_cost
 from .memory import BASE, automatic, check_assembled, gib, kept_bytes
 from .second_order import Resources, amplitudes_of, expected_steps, resources
 from .three_body import PGCM_STEPS, ReductionCost
@@ -126,10 +126,15 @@ class Model:
         """The blocks of the force in both couplings, and the copies that rank 0 holds while it reads."""
         return 8 * (9.0 if self.config.interaction.three_body else 6.0) * element_count(self.spaces)
 
+    @cached_property
+    def _pgcm_memory(self) -> float:
+        last, odd = QuantumNumbers.of(self.vacua[-1]), self.config.nucleus.mass % 2
+        each = [self.rule.components(last, (twice / 2, last.parity or 1)).shape[1] for twice in range(odd, 17, 2)]
+        held = basis_memory(len(self.vacua), max(map(sum, self._counts)), sum(count**2 for count in each))
+        return held + 2000 * sum(space.size**2 for space in self.spaces)
+
     def rank_memory(self, found: Resources | None, operator: str = "matrix-free") -> float:
-        return (
-            BASE + 2000 * sum(space.size**2 for space in self.spaces) + (found.needs[operator].memory if found else 0)
-        )
+        return BASE + self._pgcm_memory + (found.needs[operator].memory if found else 0)
 
     def operator(self, found: Resources | None, room: float) -> str:
         wanted = self.config.pt2.operator

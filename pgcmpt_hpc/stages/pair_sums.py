@@ -110,7 +110,7 @@ class PairSums:
                 earlier, stored = stored, self._partial_key(piece.key)
                 if not piece.last:
                     checkpoints.save("partial", {stored: {"sums": total, "done": piece.number + 1}})
-                if earlier != stored:
+                if piece.last or earlier != stored:
                     checkpoints.drop("partial", [earlier])
                 finished, since = {}, time.monotonic()
             if stop:
