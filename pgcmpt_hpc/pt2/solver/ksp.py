@@ -53,7 +53,7 @@ class _Shell:
         self.callbacks, self.preconditioner, self.definite = callbacks, preconditioner, True
 
     def _inverse(self, both: Array) -> Array:
-        """On (Re, Im). MINRES and its members_of need it positive definite; the default KSP takes it complex."""
+        """On (Re, Im). MINRES and its like need it positive definite; the default KSP takes it complex."""
         (real, imaginary), shift, kept = np.split(both, 2), self.callbacks.shift, self.callbacks.equation.kept
         if not shift and self.definite:
             return np.concatenate([kept * self.preconditioner.apply(kept * x, shift, True) for x in (real, imaginary)])
