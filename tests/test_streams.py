@@ -70,9 +70,7 @@ def large_snt(folder):
     """One more orbit, of e = 18, has many lines. Their repeats agree."""
     rows, more = SNT.splitlines(), 300_000
     head = ["7 6 0 0", *rows[2:14], "13 9 0 1 -1", rows[14], f"{len(rows) - 16 + more} 0"]
-    return save(
-        folder / "v_hw16.snt", "\n".join(head + rows[16:]) + "\n" + (f"13 13 13 13 0 {-0.5:100}\n" if more else "")
-    )
+    return save(folder / "v_hw16.snt", "\n".join(head + rows[16:]) + "\n" + f"13 13 13 13 0 {-0.5:100}\n" * more)
 
 
 def large_taurus(folder):
