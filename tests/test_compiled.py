@@ -46,8 +46,8 @@ def test_a_compiler_that_fails_is_named(tmp_path, compiler, words):
 def test_every_width_of_vector_gives_the_same(tmp_path):
     """The compiler splits a vector that is wider than the processor's, so any machine can try them all."""
     found, path = [], small_input(tmp_path)
-    for lanes in (2, 8):
-        (folder := tmp_path / str(lanes)).mkdir()
-        states = run(path, folder / "out", QUICK, env=counting_compiler(folder, f"-DLANES={lanes}"))["states"]
+    for size in (16, 64):
+        (folder := tmp_path / str(size)).mkdir()
+        states = run(path, folder / "out", QUICK, env=counting_compiler(folder, f"-DVECTOR_BYTES={size}"))["states"]
         found.append([[state[key] for key in ("e_pgcm", "j_squared")] for state in states])
     assert np.array(found[0]) == approx(np.array(found[1]), abs=1e-9)

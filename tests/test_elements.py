@@ -1,5 +1,6 @@
 """Matrix elements between projected vacua: the routes to a kernel, the basis, and the sums over ranks."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -20,10 +21,10 @@ from pgcmpt_hpc.interaction.hamiltonian import hamiltonian_for
 from pgcmpt_hpc.interaction.multipoles import Force
 from pgcmpt_hpc.meanfield.symmetry import Symmetry
 from pgcmpt_hpc.meanfield.vacuum import Bogoliubov
-from pgcmpt_hpc.pgcm import determinants, elements
+from pgcmpt_hpc.pgcm import elements
 from pgcmpt_hpc.pgcm.basis import BasisVacuum, ProjectedBasis
 from pgcmpt_hpc.pgcm.elements import Projected, kernels, matrix_elements
-from pgcmpt_hpc.pgcm.operators import Energy, Norm, TransitionDensity
+from pgcmpt_hpc.pgcm.operators import Energy, EnergyPowers, Norm, TransitionDensity
 from pgcmpt_hpc.projection import densities
 from pgcmpt_hpc.projection.grids import Grid, GridRule, Symmetries
 from pgcmpt_hpc.projection.pfaffian import skew_inverse
@@ -104,6 +105,25 @@ def test_norm_and_energy_against_explicit_vectors(tmp_path_factory, case, seed):
             assert min(misses) < 1e-8
 
 
+@settings(max_examples=25)
+@given(cases(), st.integers(0, 1000))
+def test_the_square_of_h_against_explicit_vectors(tmp_path_factory, case, seed):
+    numbers, kinds = case[0], [replace(kind, paired="ss") for kind in case[1]]
+    force, vacua, explicit, vectors = setting(tmp_path_factory.mktemp("pair"), numbers, kinds, seed)
+    pair = next(pair for p, q, pair in basis_of(vacua, numbers).pairs() if p != q)
+    sides = [Projected(x.vacuum, numbers, own) for x, own in ((pair.bra, pair.layout.bra), (pair.ket, pair.layout.ket))]
+    (found,), h = matrix_elements(*sides, [EnergyPowers(force=force)], pair.grid), explicit.matrix
+    for (sector, _), powers in list(found.items())[:3]:
+        twice, rows = round(2 * sector[0]), []
+        for side in sides:
+            vector = vectors[vacua.index(side.vacuum)][None]
+            each = [explicit.world.stretched(vector, twice, k, sector[1])[0] for k in range(-twice, twice + 1, 2)]
+            rows.append(side.combinations[sector].T @ np.array(each))
+        images = [x @ h - force.hamiltonian.zero_body * x for x in rows]
+        exact = np.array([rows[0] @ rows[1].T, rows[0] @ images[1].T, images[0] @ images[1].T])
+        assert min(abs(powers - sign * exact).max() for sign in (1, -1)) < 1e-7
+
+
 def filling(space, odd, even, seed):
     """A triaxial determinant with so many nucleons in the orbits of each parity."""
     frame, random = Symmetry(True, TILTED, False).of(space), np.random.default_rng(seed)
@@ -131,9 +151,8 @@ def test_every_route_gives_the_same_kernels(monkeypatch, moved):
         np.array(kernels(bra, ket, operators, grid, angles)),
         elements._by_wick(bra, ket, operators, grid, angles),
     )
-    assert determinants.applies(bra, ket) == (not moved)
-    monkeypatch.setattr(densities, "LARGEST_INVERSE", 0)
-    monkeypatch.setattr(densities._Overlap, "out_of_reach", lambda _, turns: turns < 0)
+    monkeypatch.setattr(densities, "_LARGEST_INVERSE", 0)
+    monkeypatch.setattr(densities._Overlap, "out_of_reach", lambda _, turns, reach: turns < 0)
     exact = np.array(elements._by_wick(bra, ket, operators, grid, angles))
     assert fast == approx(exact, abs=1e-10) and np.array(wick) == approx(exact, abs=1e-10)
     assert (abs(exact[1]).max() > 1e-5) == (moved < 3) and (abs(exact[0]).max() > 1e-6) == (not moved)

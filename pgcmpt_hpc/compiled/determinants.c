@@ -1,260 +1,125 @@
-/* The kernels of the norm and of H between two determinants. Each lane of a vector is one turn.
+/* The kernels of 1, H and H^2 between two determinants, turn by turn. */
 
-   With X the bra's orbitals and Y the ket's after the turn, a species has the overlap det(X^T Y), and the transition
-   density rho = X T^T with T = Y (X^T Y)^-1. Its field is h = t + Gamma, and E = sum of (t + h) . rho / 2.
-   Gamma comes from the multipoles of rho, as in interaction/multipoles.py. */
+#include "determinants.h"
 
-#include <stdlib.h>
-#include <string.h>
-
-#include "lanes.h"
-
-/* A real matrix in compressed rows. */
+/* What H^2 needs beyond H. With E the empty orbitals of a determinant, its elements of H between two particles and two
+   holes are [pair of holes, particle, particle]. Like nucleons have the holes i < j. */
 typedef struct {
-    long rows;
-    const int *start, *column;
-    const double *value;
-} Sparse;
-
-/* The force between the multipoles of one rank and parity: [rows, columns] on [columns, 2 rank + 1]. */
-typedef struct {
-    long source, to_row, source_row, rows, columns, components;
-    const double *value;
-} Block;
+    const double *bra_empty[2], *ket_empty[2]; /* [states, states - nucleons] */
+    const double *bra[3], *ket[3];             /* of pp, nn and pn */
+} Doubles;
 
 typedef struct {
-    long states, nucleons, blocks;
-    Sparse couple, uncouple; /* between matrices on states and their multipoles */
-    const Block *block;      /* those that this species feels */
-    const double *one_body;  /* [states, states] */
-    const double *bra;       /* [states, nucleons] */
-    const double *kets;      /* [ket, states, nucleons] */
-    Sparse pattern;          /* the entries of a rotation */
-    const cplx *rotations;   /* [vector of turns, entry] */
-} Species;
+    cplx *turned, *c, *x_turned, *e_t; /* R Eq, C = Ep^T (1 - T X^T) R Eq, X^T R Eq and -Ep^T T */
+} Particles;
 
-/* What one species holds at one vector of turns. */
-typedef struct {
-    cplx *turned, *inverse, *t, *rho, *multipoles, *felt, *gamma;
-    cplx overlap;
-    real largest;
-} Work;
-
-INLINE cplx times(cplx a, cplx b) { return (cplx){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
-INLINE real squared(cplx a) { return a.re * a.re + a.im * a.im; }
-INLINE real choose(mask where, real yes, real no) { return (real)((where & (mask)yes) | (~where & (mask)no)); }
-
-INLINE void add_product(cplx *sum, cplx a, cplx b) {
-    sum->re = sum->re + a.re * b.re - a.im * b.im;
-    sum->im = sum->im + a.re * b.im + a.im * b.re;
+/* The contraction C between the bra's particles and the ket's. */
+static void contract_particles(const Species *s, const Work *w, const double *bra, const double *ket, Particles *p,
+                               cplx *scratch) {
+    long n = s->states, count = s->nucleons, empty = n - count;
+    Matrix turned = {p->turned, empty, 1}, e_t = {p->e_t, count, 1}, x_turned = {p->x_turned, empty, 1};
+    turn(s, w->rotation, ket, empty, p->turned);
+    real_product(count, n, empty, (RealMatrix){w->bra, 1, count}, turned, x_turned, 0);
+    real_product(empty, n, count, (RealMatrix){bra, 1, empty}, (Matrix){w->t, count, 1}, e_t, 0);
+    real_product(empty, n, empty, (RealMatrix){bra, 1, empty}, turned, (Matrix){p->c, empty, 1}, 0);
+    complex_product(empty, count, empty, e_t, x_turned, (Matrix){scratch, empty, 1});
+    for (long k = 0; k < empty * empty; k++) p->c[k].re -= scratch[k].re, p->c[k].im -= scratch[k].im;
 }
 
-INLINE void swap_where(mask where, cplx *a, cplx *b) {
-    cplx x = *a, y = *b;
-    *a = (cplx){choose(where, y.re, x.re), choose(where, y.im, x.im)};
-    *b = (cplx){choose(where, x.re, y.re), choose(where, x.im, y.im)};
+/* The contraction between pairs of like holes, as [the bra's pair, the ket's]. */
+static void contract_hole_pairs(long count, const cplx *inverse, cplx *out) {
+    for (long i = 0; i < count; i++)
+        for (long j = i + 1; j < count; j++)
+            for (long k = 0; k < count; k++)
+                for (long l = k + 1; l < count; l++, out++) {
+                    cplx direct = times(inverse[k * count + i], inverse[l * count + j]);
+                    cplx exchange = times(inverse[l * count + i], inverse[k * count + j]);
+                    out->re = direct.re - exchange.re, out->im = direct.im - exchange.im;
+                }
 }
 
-/* A matrix with any strides. */
-typedef struct {
-    const double *at;
-    long row, column;
-} RealMatrix;
-
-typedef struct {
-    cplx *at;
-    long row, column;
-} Matrix;
-
-/* `count` rows of out += a b. It is a constant, so that their sums stay in registers. */
-INLINE void real_rows(const int count, long first, long inner, long columns, RealMatrix a, Matrix b, Matrix out) {
-    for (long j = 0; j < columns; j++) {
-        cplx sum[4];
-        for (int i = 0; i < count; i++) sum[i] = out.at[(first + i) * out.row + j * out.column];
-        for (long k = 0; k < inner; k++) {
-            real re = b.at[k * b.row + j * b.column].re, im = b.at[k * b.row + j * b.column].im;
-            for (int i = 0; i < count; i++) {
-                double factor = a.at[(first + i) * a.row + k * a.column];
-                sum[i].re += factor * re, sum[i].im += factor * im;
-            }
-        }
-        for (int i = 0; i < count; i++) {
-            cplx *target = out.at + (first + i) * out.row + j * out.column;
-            target->re = sum[i].re, target->im = sum[i].im;
-        }
+/* The sum of bra[ij, a, b] C[a, a'] C[b, b'] O^-1[i', i] O^-1[j', j] ket[i'j', a', b'] in one channel. One index of
+   particles is turned on each side, since the elements are still real there. */
+static cplx doubles_of(const Species *species, const Work *work, const Particles *particles, int s, int t,
+                       const double *bra, const double *ket, cplx *one, cplx *two) {
+    long first = species[s].nucleons, second = species[t].nucleons;
+    long rows = species[s].states - first, columns = species[t].states - second, size = rows * columns;
+    long holes = s == t ? first * (first - 1) / 2 : first * second;
+    Matrix c_first = {particles[s].c, rows, 1}, c_second = {particles[t].c, 1, columns};
+    real_product(holes * rows, columns, columns, (RealMatrix){ket, columns, 1}, c_second, (Matrix){one, columns, 1}, 0);
+    if (s == t) {
+        cplx *pairs = two + holes * size;
+        contract_hole_pairs(first, work[s].inverse, pairs);
+        complex_product(holes, holes, size, (Matrix){pairs, holes, 1}, (Matrix){one, size, 1}, (Matrix){two, size, 1});
+    } else {
+        Matrix given = {one, second * size, 1}, half = {two, second * size, 1};
+        complex_product(first, first, second * size, (Matrix){work[s].inverse, 1, first}, given, half);
+        for (long i = 0; i < first; i++)
+            complex_product(second, second, size, (Matrix){work[t].inverse, 1, second},
+                            (Matrix){two + i * second * size, size, 1}, (Matrix){one + i * second * size, size, 1});
     }
-}
-
-/* out += a b, for a real a. */
-static void add_real_product(long rows, long inner, long columns, RealMatrix a, Matrix b, Matrix out) {
-    long i = 0;
-    for (; i + 4 <= rows; i += 4) real_rows(4, i, inner, columns, a, b, out);
-    if (rows - i == 3) real_rows(3, i, inner, columns, a, b, out);
-    if (rows - i == 2) real_rows(2, i, inner, columns, a, b, out);
-    if (rows - i == 1) real_rows(1, i, inner, columns, a, b, out);
-}
-
-INLINE void complex_rows(const int count, long first, long inner, long columns, Matrix a, Matrix b, Matrix out) {
-    for (long j = 0; j < columns; j++) {
-        cplx sum[4];
-        for (int i = 0; i < count; i++) sum[i].re = sum[i].im = (real){0};
-        for (long k = 0; k < inner; k++) {
-            cplx right = {b.at[k * b.row + j * b.column].re, b.at[k * b.row + j * b.column].im};
-            for (int i = 0; i < count; i++) add_product(sum + i, a.at[(first + i) * a.row + k * a.column], right);
-        }
-        for (int i = 0; i < count; i++) {
-            cplx *target = out.at + (first + i) * out.row + j * out.column;
-            target->re = sum[i].re, target->im = sum[i].im;
-        }
+    cplx total = {{0}, {0}}, *right = s == t ? two : one, *left = s == t ? one : two;
+    for (long pair = 0; pair < holes; pair++) {
+        RealMatrix transpose = {bra + pair * size, 1, columns};
+        real_product(columns, rows, rows, transpose, c_first, (Matrix){left, 1, columns}, 0);
+        total = plus(total, dot(size, left, right + pair * size));
     }
+    return s == t ? (cplx){total.re / 2, total.im / 2} : total;
 }
 
-/* out = a b. */
-static void complex_product(long rows, long inner, long columns, Matrix a, Matrix b, Matrix out) {
-    long i = 0;
-    for (; i + 4 <= rows; i += 4) complex_rows(4, i, inner, columns, a, b, out);
-    for (; i + 2 <= rows; i += 2) complex_rows(2, i, inner, columns, a, b, out);
-    if (i < rows) complex_rows(1, i, inner, columns, a, b, out);
-}
-
-static void sparse_product(Sparse a, const cplx *vector, cplx *out) {
-    for (long i = 0; i < a.rows; i++) {
-        real re = {0}, im = {0};
-        for (int k = a.start[i]; k < a.start[i + 1]; k++)
-            re += a.value[k] * vector[a.column[k]].re, im += a.value[k] * vector[a.column[k]].im;
-        out[i].re = re, out[i].im = im;
+/* <H^2> - <H>^2, over the norm: the terms with one particle and hole between the two H, and those with two. */
+static cplx fluctuation(const Species *species, Work *work, const Doubles *doubles, Particles *particles, cplx *one,
+                        cplx *two) {
+    cplx total = {{0}, {0}};
+    for (int s = 0; s < 2; s++) {
+        long count = species[s].nucleons;
+        Work *w = work + s;
+        if (!count) continue;
+        apply_field(species + s, w);
+        total = plus(total, dot(species[s].states * count, w->ht_x, w->h_t));
+        for (long i = 0; i < count; i++)
+            for (long j = 0; j < count; j++)
+                add_product(&total, w->m[i * count + j], (cplx){-w->m[j * count + i].re, -w->m[j * count + i].im});
+        contract_particles(species + s, w, doubles->bra_empty[s], doubles->ket_empty[s], particles + s, one);
     }
-}
-
-/* Y = R Xq. */
-static void turn(const Species *s, const cplx *rotation, const double *ket, cplx *out) {
-    for (long a = 0; a < s->states; a++)
-        for (long i = 0; i < s->nucleons; i++) {
-            real re = {0}, im = {0};
-            for (int k = s->pattern.start[a]; k < s->pattern.start[a + 1]; k++) {
-                double factor = ket[s->pattern.column[k] * s->nucleons + i];
-                re += factor * rotation[k].re, im += factor * rotation[k].im;
-            }
-            out[a * s->nucleons + i].re = re, out[a * s->nucleons + i].im = im;
-        }
-}
-
-/* Gauss-Jordan elimination in place. Each lane has pivots of its own, so rows are exchanged under a mask. */
-static cplx invert(long size, cplx *m) {
-    mask exchanged[size * size + 1];
-    cplx determinant = {(real){0} + 1, (real){0}};
-    for (long k = 0; k < size; k++) {
-        cplx *row = m + k * size;
-        for (long i = k + 1; i < size; i++) {
-            mask where = exchanged[k * size + i] = (mask)(squared(m[i * size + k]) > squared(row[k]));
-            for (long j = 0; j < size; j++) swap_where(where, row + j, m + i * size + j);
-            determinant.re = choose(where, -determinant.re, determinant.re);
-            determinant.im = choose(where, -determinant.im, determinant.im);
-        }
-        determinant = times(determinant, row[k]);
-        real scale = 1 / squared(row[k]);
-        cplx reciprocal = {row[k].re * scale, -row[k].im * scale};
-        row[k].re = (real){0} + 1, row[k].im = (real){0};
-        for (long j = 0; j < size; j++) {
-            cplx value = times(row[j], reciprocal);
-            row[j].re = value.re, row[j].im = value.im;
-        }
-        for (long i = 0; i < size; i++) {
-            if (i == k) continue;
-            cplx factor = {-m[i * size + k].re, -m[i * size + k].im};
-            m[i * size + k].re = m[i * size + k].im = (real){0};
-            for (long j = 0; j < size; j++) add_product(m + i * size + j, factor, row[j]);
-        }
+    for (int channel = 0; channel < 3; channel++) {
+        int s = channel == 1, t = channel > 0;
+        const double *bra = doubles->bra[channel], *ket = doubles->ket[channel];
+        total = plus(total, doubles_of(species, work, particles, s, t, bra, ket, one, two));
     }
-    for (long k = size - 1; k >= 0; k--)
-        for (long i = size - 1; i > k; i--)
-            for (long j = 0; j < size; j++) swap_where(exchanged[k * size + i], m + j * size + k, m + j * size + i);
-    return determinant;
+    return total;
 }
 
-/* The overlap, T, rho^T and its multipoles. */
-static void contract(const Species *s, const cplx *rotation, const double *ket, Work *w) {
-    long n = s->states, count = s->nucleons;
-    Matrix turned = {w->turned, count, 1}, inverse = {w->inverse, count, 1};
-    turn(s, rotation, ket, w->turned);
-    memset(w->inverse, 0, count * count * sizeof(cplx));
-    add_real_product(count, n, count, (RealMatrix){s->bra, 1, count}, turned, inverse);
-    w->overlap = invert(count, w->inverse);
-    w->largest = (real){0};
-    for (long k = 0; k < count * count; k++) w->largest += squared(w->inverse[k]);
-    complex_product(n, count, count, turned, inverse, (Matrix){w->t, count, 1});
-    memset(w->rho, 0, n * n * sizeof(cplx));
-    add_real_product(n, count, n, (RealMatrix){s->bra, count, 1}, (Matrix){w->t, 1, count}, (Matrix){w->rho, 1, n});
-    sparse_product(s->couple, w->rho, w->multipoles);
-}
-
-/* Gamma of species `to`, and that species' part of the energy. */
-static cplx field(const Species *species, Work *work, int to) {
-    const Species *s = species + to;
-    Work *w = work + to;
-    memset(w->felt, 0, s->couple.rows * sizeof(cplx));
-    for (const Block *b = s->block; b < s->block + s->blocks; b++) {
-        Matrix source = {work[b->source].multipoles + b->source_row, b->components, 1};
-        Matrix felt = {w->felt + b->to_row, b->components, 1};
-        add_real_product(b->rows, b->columns, b->components, (RealMatrix){b->value, b->columns, 1}, source, felt);
-    }
-    sparse_product(s->uncouple, w->felt, w->gamma);
-    cplx energy = {{0}, {0}};
-    for (long a = 0; a < s->states; a++) {
-        cplx row = {{0}, {0}};
-        for (long c = 0; c < s->states; c++) {
-            cplx *h = w->gamma + a * s->states + c;
-            cplx half = {h->re / 2 + s->one_body[a * s->states + c], h->im / 2};
-            cplx term = times(half, w->rho[c * s->states + a]);
-            row.re += term.re, row.im += term.im;
-        }
-        energy.re += row.re, energy.im += row.im;
-    }
-    return energy;
-}
-
-static cplx *allocate(const Species *species, Work *work) {
-    long size = 1;
-    for (const Species *s = species; s < species + 2; s++)
-        size += s->nucleons * (2 * s->states + s->nucleons) + 2 * s->states * s->states + 2 * s->couple.rows;
-    cplx *memory = aligned_alloc(64, (size * sizeof(cplx) + 63) / 64 * 64), *next = memory;
-    for (int k = 0; memory && k < 2; k++) {
-        long n = species[k].states, count = species[k].nucleons, rows = species[k].couple.rows;
-        Work *w = work + k;
-        w->turned = next, w->t = w->turned + n * count, w->inverse = w->t + n * count;
-        w->rho = w->inverse + count * count, w->gamma = w->rho + n * n;
-        w->multipoles = w->gamma + n * n, w->felt = w->multipoles + rows, next = w->felt + rows;
-    }
-    return memory;
-}
-
-int lanes(long *count) {
-    *count = LANES;
+int vector_bytes(long *count) {
+    *count = VECTOR_BYTES;
     return 0;
 }
 
-/* `kernels` is complex, [ket, 2, turn]: the norm, and H less its constant. `sizes` is [ket, turn]: the sum of the
-   squares in both (X^T Y)^-1. The turns fill whole vectors. Gives 0, or 1 if memory ran out. */
-int determinant_kernels(const Species *species, long kets, long vectors, double *kernels, real *sizes) {
+/* Between determinants 0 and 1. `kernels` is [vector, 3]: the norm, and over that H and `fluctuation`; the last only
+   with `doubles`. `sizes` is [vector, species]. Gives 0, or 1 if memory ran out. */
+int determinant_kernels(const Species *species, const Doubles *doubles, long vectors, cplx *kernels, real *sizes) {
     Work work[2];
-    cplx *memory = allocate(species, work);
-    if (!memory) return 1;
-    for (long v = 0; v < vectors; v++)
-        for (long q = 0; q < kets; q++) {
-            for (int k = 0; k < 2; k++) {
-                const Species *s = species + k;
-                const cplx *rotation = s->rotations + v * s->pattern.start[s->states];
-                contract(s, rotation, s->kets + q * s->states * s->nucleons, work + k);
-            }
-            cplx norm = times(work[0].overlap, work[1].overlap), p = field(species, work, 0), n = field(species, work, 1);
-            cplx energy = times(norm, (cplx){p.re + n.re, p.im + n.im});
-            double *out = kernels + 2 * LANES * (2 * q * vectors + v);
-            for (int lane = 0; lane < LANES; lane++) {
-                out[2 * lane] = norm.re[lane], out[2 * lane + 1] = norm.im[lane];
-                out[2 * (LANES * vectors + lane)] = energy.re[lane], out[2 * (LANES * vectors + lane) + 1] = energy.im[lane];
-            }
-            sizes[q * vectors + v] = work[0].largest + work[1].largest;
+    Particles particles[2];
+    Arena arena = {0};
+    cplx *one, *two;
+    do {
+        long holes = 1, empty = 1;
+        for (int s = 0; s < 2; s++) {
+            long n = species[s].states, count = species[s].nucleons, own = doubles ? n - count : 0;
+            lay_out(species + s, work + s, &arena);
+            particles[s] = (Particles){take(&arena, n * own), take(&arena, own * own), take(&arena, count * own),
+                                       take(&arena, count * own)};
+            holes = doubles && count * count > holes ? count * count : holes, empty = own > empty ? own : empty;
         }
-    free(memory);
+        one = take(&arena, holes * empty * empty), two = take(&arena, holes * (empty * empty + holes));
+    } while (!arena.memory && allocate(&arena));
+    if (!arena.memory) return 1;
+    for (long v = 0; v < vectors; v++) {
+        Kernels found = kernels_at(species, 0, 1, v, work);
+        kernels[3 * v] = found.norm, kernels[3 * v + 1] = found.energy;
+        if (doubles) kernels[3 * v + 2] = fluctuation(species, work, doubles, particles, one, two);
+        sizes[2 * v] = work[0].size, sizes[2 * v + 1] = work[1].size;
+    }
+    free(arena.memory);
     return 0;
 }

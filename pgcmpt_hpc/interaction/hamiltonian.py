@@ -70,17 +70,28 @@ def _with_centre_of_mass(h: Hamiltonian, source: str, lawson: float) -> Hamilton
         return replace(h, notes=h.notes + ((note,) if lawson else ()))
     if not lawson:
         return replace(h, core_quanta=quanta)
-    (zero, one, two), factor = quanta_operator(h.index, quanta), lawson * h.hw / h.nucleus.mass
     return replace(
-        h,
-        zero_body=h.zero_body + factor * zero,
-        one_body=(h.one_body[0] + factor * one[0], h.one_body[1] + factor * one[1]),
-        two_body=h.two_body + factor * two,
+        plus_centre_of_mass(replace(h, core_quanta=quanta), 1.0, lawson),
+        key=h.key,
         notes=(
             *h.notes,
             f"the Lawson term {lawson:g} (H_cm - 3/2 hw) was added; each energy has {lawson:g} e_cm of it",
         ),
-        core_quanta=quanta,
+    )
+
+
+def plus_centre_of_mass(h: Hamiltonian, share: float, lawson: float) -> Hamiltonian:
+    """share x H + lawson (H_cm - 3/2 hw), in a space where the centre of mass can move."""
+    assert h.core_quanta
+    (zero, one, two), factor = quanta_operator(h.index, h.core_quanta), lawson * h.hw / h.nucleus.mass
+    p, n = (share * own + factor * part for own, part in zip(h.one_body, one, strict=True))
+    key = fingerprint(h.key, share, lawson)
+    return replace(
+        h,
+        zero_body=share * h.zero_body + factor * zero,
+        one_body=(p, n),
+        two_body=share * h.two_body + factor * two,
+        key=key,
     )
 
 

@@ -116,6 +116,16 @@ class Team:
         found = {i: result for part in self.gather(done) for i, result in part.items()}
         return [found[i] for i in range(len(tasks))]
 
+    def in_groups(self, work: Callable[["Team", S], T], tasks: Sequence[S]) -> list[T]:
+        """The result of every task, on every rank. Each task gets a team of its own, as far as the ranks go."""
+        groups = max(min(self.size, len(tasks)), 1)
+        part = self.split(self.rank % groups)
+        with self.together(), self.counting(part):
+            done = {k: work(part, tasks[k]) for k in range(self.rank % groups, len(tasks), groups)}
+        found = {k: result for own in self.gather(done if part.rank == 0 else {}) for k, result in own.items()}
+        part.close()
+        return [found[k] for k in range(len(tasks))]
+
     def fold(self, work: Callable[[S], T], groups: Sequence[Sequence[S]], merge: Callable[[list[T]], U]) -> list[U]:
         """For each group of tasks, its merged results, on every rank. Those of one group meet on one rank only."""
         tasks = [(group, place) for group, own in enumerate(groups) for place in range(len(own))]

@@ -189,9 +189,9 @@ class ProjectedBasis:
         rule = self.rule
         return Members([rule.components(numbers, sector) for numbers in self.numbers])
 
-    def matrices(self, sector: Sector) -> tuple[Array, Array]:
-        """N and H between the members of a J and parity."""
-        members = self.members(sector)
+    def matrices(self, sector: Sector, members: Members | None = None) -> tuple[Array, Array]:
+        """N and H between the members of a J and parity, or between other combinations of K."""
+        members = self.members(sector) if members is None else members
         found, own = np.zeros((2, len(members), len(members))), members.combinations
         for p, q, pair in self.pairs() if len(members) else ():
             block = pair.block(self._elements[pair.names], sector, own[p], own[q])

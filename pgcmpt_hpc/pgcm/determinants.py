@@ -1,142 +1,127 @@
-"""The norm and H between determinants, by the compiled loop of compiled/determinants.c."""
+"""The kernels of 1, H and H^2 between two determinants, by the compiled loops of compiled/determinants.c."""
 
-import ctypes
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from weakref import WeakKeyDictionary
+from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
 
-from ..basis.orbits import Space
 from ..common.arrays import Array
-from ..compiled import library
-from ..interaction.multipoles import Force, particle_hole_coupling
-from ..meanfield.vacuum import Bogoliubov, Vacuum
+from ..interaction.multipoles import Force
+from ..interaction.twobody import CHANNELS
+from ..meanfield.vacuum import Vacuum
 from ..projection.angles import Angles
-from ..projection.densities import LARGEST_INVERSE, product_state
+from ..projection.densities import bend_factors, product_state
+from .lanes import by_turn, call_on_species, empty_lanes
 
-_MOST_STATES = 120  # of one species; in larger spaces the matrix products of BLAS are faster
+_LOSS = {False: 1e6, True: 1e9}  # the most that rounding may be amplified at one turn, in H and in H^2
+_MOST_DOUBLES = 4e5  # elements of H between two particles and two holes, in one channel
 
 
 def applies(bra: Vacuum, ket: Vacuum) -> bool:
-    """Every turn would be singular between determinants whose numbers of nucleons with odd parity differ."""
-    return all(
-        p.slater and q.slater and p.space.size <= _MOST_STATES and _same_filling(p, q)
-        for p, q in zip(bra, ket, strict=True)
-    )
+    return all(part.slater for part in (*bra, *ket))
 
 
-def _same_filling(bra: Bogoliubov, ket: Bogoliubov) -> bool:
-    return not (bra.parity and ket.parity) or bra.odd_nucleons == ket.odd_nucleons
+def doubles_fit(sizes: Sequence[int], numbers: Sequence[int]) -> bool:
+    """Whether H^2 can be had in this way, for so many one-body states and nucleons."""
+    return max(number * (size - number) for size, number in zip(sizes, numbers, strict=True)) ** 2 <= _MOST_DOUBLES
 
 
-def _fields(numbers: str, pointers: str) -> list[tuple[str, type]]:
-    return [(name, ctypes.c_long) for name in numbers.split()] + [(name, ctypes.c_void_p) for name in pointers.split()]
+def bends(orbitals: Sequence[Array], ranks: Sequence[int]) -> list[tuple[float, list[Array]]]:
+    """A determinant as a sum of others, with their shares. Those have an overlap with a bra where it has none.
 
-
-class _Sparse(ctypes.Structure):
-    _fields_ = _fields("rows", "start column value")
-
-    @classmethod
-    def of(cls, matrix: sparse.csr_matrix) -> "_Sparse":
-        arrays = matrix.indptr.astype(np.intc), matrix.indices.astype(np.intc), matrix.data.astype(float)
-        found = cls(matrix.shape[0], *(array.ctypes.data for array in arrays))
-        found.arrays = arrays  # C reads them
-        return found
-
-
-class _Block(ctypes.Structure):
-    _fields_ = _fields("source to_row source_row rows columns components", "value")
-
-
-class _Species(ctypes.Structure):
-    _fields_ = (
-        *_fields("states nucleons blocks", ""),
-        ("couple", _Sparse),
-        ("uncouple", _Sparse),
-        *_fields("", "block one_body bra kets"),
-        ("pattern", _Sparse),
-        *_fields("", "rotations"),
-    )
+    With the orbitals Z + eps B, it is a polynomial in eps whose degree is the sum of the `ranks` of B. Lagrange's
+    formula gives its value at eps = 0.
+    """
+    if not (degree := sum(ranks)):
+        return [(1.0, list(orbitals))]
+    nodes = np.cos(np.pi * (np.arange(count := degree + 1 + (degree + 1) % 2) + 0.5) / count)
+    shares = [np.prod(np.delete(nodes, k) / (np.delete(nodes, k) - eps)) for k, eps in enumerate(nodes)]
+    steps = [np.matmul(*bend_factors(z.shape, rank)) for z, rank in zip(orbitals, ranks, strict=True)]
+    return [
+        (float(share), [z + eps * step for z, step in zip(orbitals, steps, strict=True)])
+        for share, eps in zip(shares, nodes, strict=True)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
-class _FeltForce:
-    """The force on one species, as the C code reads it. `arrays` holds what the blocks point to."""
+class _Doubles:
+    """The empty orbitals of a determinant, and <ab|V|ij> as [pair of holes ij, a, b] for pp, nn and pn."""
 
-    couple: _Sparse
-    uncouple: _Sparse
-    blocks: "ctypes.Array[_Block]"
-    one_body: Array
-    arrays: list[Array]
+    empty: list[Array]
+    elements: list[Array]
 
     @classmethod
-    def of(cls, force: Force, to: int) -> "_FeltForce":
-        couplings = [particle_hole_coupling(space) for space in force.hamiltonian.spaces]
-        blocks, arrays = [], []
-        for source in (0, 1):
-            for (rank, odd), block in force.multipoles[to, source].items():
-                arrays.append(np.ascontiguousarray(block))
-                starts = (couplings[s].rows[rank, odd].start for s in (to, source))
-                blocks.append(_Block(source, *starts, *block.shape, 2 * rank + 1, arrays[-1].ctypes.data))
-        couple, uncouple = _Sparse.of(couplings[to].matrix), _Sparse.of(couplings[to].transpose)
-        return cls(couple, uncouple, (_Block * len(blocks))(*blocks), np.ascontiguousarray(force.one_body[to]), arrays)
+    def of(cls, force: Force, orbitals: Sequence[Array]) -> "_Doubles":
+        empty = [np.ascontiguousarray(np.linalg.qr(x, "complete")[0][:, x.shape[1] :]) for x in orbitals]
+        elements = []
+        for s, t in CHANNELS:
+            found = np.zeros((orbitals[s].shape[1], orbitals[t].shape[1], empty[s].shape[1], empty[t].shape[1]))
+            for j, hole in enumerate(orbitals[t].T) if found.size else ():
+                fields = force.mean_field(s, t, empty[t].T[:, :, None] * hole)
+                found[:, j] = (empty[s].T @ fields @ orbitals[s]).T
+            elements.append(np.ascontiguousarray(found[np.triu_indices(len(found), 1)]) if s == t else found)
+        return cls(empty, elements)
 
 
-_FELT: "WeakKeyDictionary[Force, list[_FeltForce]]" = WeakKeyDictionary()
+@lru_cache(maxsize=64)
+def _own_doubles(force: Force, vacuum: Vacuum) -> _Doubles:
+    return _Doubles.of(force, [product_state(part).creators for part in vacuum])
 
 
-@cache
-def _lanes() -> int:
-    count = np.zeros(1, dtype=np.int_)
-    library.call("lanes", count)
-    return int(count[0])
+def _powers(
+    force: Force, bra: Sequence[Array], ket: Sequence[Array], angles: Angles, doubles: tuple[_Doubles, _Doubles] | None
+) -> tuple[Array, Array]:
+    """The kernels as [power of H, turn], and how much each turn amplifies rounding."""
+    found, sizes, pointers = empty_lanes(angles, 3, 2), empty_lanes(angles, 2), np.zeros(0, np.uintp)
+    if doubles:
+        arrays = [*doubles[0].empty, *doubles[1].empty, *doubles[0].elements, *doubles[1].elements]
+        pointers = np.array([array.ctypes.data for array in arrays], np.uintp)
+    orbitals = [np.array(pair) for pair in zip(bra, ket, strict=True)]
+    call_on_species(
+        "determinant_kernels", force, orbitals, angles, pointers if doubles else 0, len(found), found, sizes
+    )
+    with np.errstate(all="ignore"):
+        parts, size = by_turn(found, angles), by_turn(sizes, angles).max(axis=0)
+        norm, energy, fluctuation = parts[:, 0] + 1j * parts[:, 1]
+        kernels = norm * np.array([np.ones(len(norm)), energy, energy**2 + fluctuation])
+        loss = abs(norm) * size ** (2 if doubles else 1)
+    sound = np.isfinite(kernels).all(axis=0) & np.isfinite(loss)
+    return np.where(sound, kernels, 0)[: 3 if doubles else 2], np.where(sound, loss, np.inf)
 
 
-@cache
-def _pattern(space: Space) -> _Sparse:
-    """A rotation joins the states of one orbit."""
-    return _Sparse.of(sparse.csr_matrix(space.orbit[:, None] == space.orbit))
+def powers_of_h(force: Force, bra: Vacuum, ket: Vacuum, angles: Angles, squared: bool = False) -> Array:
+    """<bra| R |ket>, <bra| H R |ket> and, if `squared`, <bra| H^2 R |ket>, as [power, turn]. H lacks its constant.
 
+    Where the overlap vanishes, the ket is bent by as many orbitals as the operator can move. An overlap that vanishes
+    even then leaves no kernel.
+    """
+    left, right = ([product_state(part).creators for part in side] for side in (bra, ket))
+    reach, sign = 4 if squared else 2, np.prod([product_state(part).sign for part in (*bra, *ket)])
+    moved = [
+        abs(p.odd_nucleons - q.odd_nucleons) if p.parity and q.parity else 0 for p, q in zip(bra, ket, strict=True)
+    ]
+    if sum(moved) > reach:
+        return np.zeros((3 if squared else 2, len(angles)))
 
-@lru_cache(maxsize=32)
-def _rotations(space: Space, angles: Angles) -> Array:
-    """[vector, entry, real or imaginary, lane]. The last turn is repeated to fill the last vector."""
-    entries = angles.turned(space, np.eye(space.size))[:, space.orbit[:, None] == space.orbit]
-    entries = np.pad(entries, ((0, -len(angles) % _lanes()), (0, 0)), "edge")
-    entries = entries.reshape(len(entries) // _lanes(), _lanes(), entries.shape[1]).swapaxes(1, 2)
-    return np.ascontiguousarray(np.stack([entries.real, entries.imag], axis=2))
+    def bent(ranks: list[int]) -> tuple[Array, Array]:
+        total, worst = np.zeros(()), np.zeros(len(angles))
+        for share, orbitals in bends(right, ranks):
+            doubles = None
+            if squared and any(ranks):  # the particles must be orthonormal to the holes
+                orbitals, triangles = zip(*map(np.linalg.qr, orbitals), strict=True)
+                share *= np.prod([np.diag(triangle).prod() for triangle in triangles])
+            if squared:
+                doubles = (
+                    _own_doubles(force, bra),
+                    _Doubles.of(force, orbitals) if any(ranks) else _own_doubles(force, ket),
+                )
+            kernels, loss = _powers(force, left, orbitals, angles, doubles)
+            total, worst = total + share * kernels, np.maximum(worst, loss)
+        return total, worst
 
-
-def norm_and_energy(force: Force, bra: Vacuum, kets: list[Vacuum], angles: Angles) -> tuple[Array, Array]:
-    """<bra| R |ket> and <bra| H R |ket> as [ket, 2, turn]; and where, as [ket, turn], those cannot be trusted."""
-    if force not in _FELT:
-        _FELT[force] = [_FeltForce.of(force, to) for to in (0, 1)]
-    species, held, signs = (_Species * 2)(), [], np.ones(len(kets))
-    for s, (space, felt) in enumerate(zip(force.hamiltonian.spaces, _FELT[force], strict=True)):
-        left, right = product_state(bra[s]), [product_state(ket[s]) for ket in kets]
-        arrays = (
-            felt.one_body,
-            np.ascontiguousarray(left.creators),
-            np.array([item.creators for item in right], order="C"),
-        )
-        held.append((arrays, rotations := _rotations(space, angles)))
-        signs *= [left.sign * item.sign for item in right]
-        species[s] = _Species(
-            *left.creators.shape,
-            len(felt.blocks),
-            felt.couple,
-            felt.uncouple,
-            ctypes.addressof(felt.blocks),
-            *(array.ctypes.data for array in arrays),
-            _pattern(space),
-            rotations.ctypes.data,
-        )
-    turns = len(rotations) * _lanes()
-    kernels, sizes = np.empty((len(kets), 2, turns), dtype=complex), np.empty((len(kets), turns))
-    library.call("determinant_kernels", ctypes.addressof(species), len(kets), len(rotations), kernels, sizes)
-    singular = ~(sizes[:, : len(angles)] < LARGEST_INVERSE**2)
-    kernels = np.where(singular[:, None], 0, kernels[..., : len(angles)]) * signs[:, None, None]
-    kernels[:, 1] += force.hamiltonian.zero_body * kernels[:, 0]
-    return kernels, singular
+    kernels, loss = bent(moved)
+    if loss.max() > _LOSS[squared]:
+        other, other_loss = bent([min(reach, z.shape[1]) for z in right])
+        kernels = np.where(other_loss <= loss, other, kernels)
+    return np.asarray(sign * kernels)

@@ -16,7 +16,7 @@ from ..projection.contractions import Gauge
 from ..projection.densities import transition_densities
 from ..projection.grids import Grid
 from . import determinants
-from .operators import Energy, Norm, Operator, SpeciesKernels
+from .operators import Energy, EnergyPowers, Norm, Operator, SpeciesKernels
 
 _BATCH = 2**16  # entries of the densities that are worked on at once, which stay in the processor's cache
 _HELD = 2**20  # entries of densities whose kernels are held before they are projected
@@ -49,7 +49,8 @@ def _species_kernels(
 ) -> SpeciesKernels:
     size, within = bra.space.size, dict[Operator, Array]()
     norm, rho = np.zeros(len(angles), complex), np.zeros((size, size, len(angles)), complex)
-    for turns, found in transition_densities(bra, ket, angles, gauge):
+    time_even = len(gauge) > 1 and bra.symmetry.time_even and ket.symmetry.time_even
+    for turns, found in transition_densities(bra, ket, angles, gauge, time_even):
         norm[turns] += found.weight.sum(axis=0)
         rho[..., turns] += np.einsum("abpt,pt->abt", found.rho, found.weight)
         for operator in operators:
@@ -57,7 +58,7 @@ def _species_kernels(
                 within.setdefault(operator, np.zeros_like(norm))[turns] += (found.weight * terms).sum(axis=0)
     if angles.real:
         rho = rho.real
-    elif len(gauge) > 1 and bra.symmetry.time_even and ket.symmetry.time_even:
+    elif time_even:
         rho = (rho + _time_reversed(rho)) / 2
     else:
         return SpeciesKernels(norm, rho, within)
@@ -79,9 +80,10 @@ def kernels(bra: Vacuum, ket: Vacuum, operators: Sequence[Operator], grid: Grid,
     """<bra| O R P_N P_Z |ket> of each operator, as [part, mu, turn]."""
     match operators:
         case [Norm(), Energy(force=force)] if determinants.applies(bra, ket):
-            (found,), (singular,) = determinants.norm_and_energy(force, bra, [ket], angles)
-            if not singular.any():
-                return list(found[:, None, None])
+            norm, energy = determinants.powers_of_h(force, bra, ket, angles)[:, None, None]
+            return [norm, energy + force.hamiltonian.zero_body * norm]
+        case [EnergyPowers(force=force)]:
+            return [determinants.powers_of_h(force, bra, ket, angles, squared=True)[:, None]]
     return _by_wick(bra, ket, operators, grid, angles)
 
 

@@ -1,6 +1,6 @@
 """The Hill-Wheeler-Griffin equation H f = E N f, solved in the natural basis of the nearly singular N."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from petsc4py import PETSc
@@ -45,6 +45,7 @@ class Mixing:
     energies: Array
     weights: Array  # f
     collective: Array  # N^(1/2) f, of unit length
+    spurious: Array = field(default_factory=lambda: np.zeros(0))  # energies that were left out, with their Lawson term
 
     def signed(self, vacua: Array, states: Array) -> "Mixing":
         """The same states after a change of sign of each vacuum, [q], and of each state, [state]."""

@@ -4,7 +4,8 @@ A kernel is <bra| O R P_N P_Z |ket>. Vacua are products of a proton and a neutro
 each species, point by point, and then combines the two sums over gauge angles. Lengths are in units of b.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
@@ -74,9 +75,9 @@ def _stack(matrices: Array) -> Array:
     return matrices.reshape(*matrices.shape[:2], int(np.prod(matrices.shape[2:]))).transpose(2, 0, 1)
 
 
-def _closed(field: Array, matrices: Array) -> Array:
-    """field[point, a, b] . matrices[a, b, ...]."""
-    return _dot(field.transpose(1, 2, 0).reshape(matrices.shape), matrices)
+def _closed(fields: Array, matrices: Array) -> Array:
+    """fields[point, a, b] . matrices[a, b, ...]."""
+    return _dot(fields.transpose(1, 2, 0).reshape(matrices.shape), matrices)
 
 
 def _applied(matrix: sparse.csr_matrix, stack: Array, axes: int = 1) -> Array:
@@ -89,6 +90,17 @@ def _applied(matrix: sparse.csr_matrix, stack: Array, axes: int = 1) -> Array:
 class Norm(Operator):
     def kernel(self, p: SpeciesKernels, n: SpeciesKernels) -> Array:
         return np.asarray(p.norm * n.norm)[None, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneBody(Operator):
+    """The sum of f[a, b] c+_a c_b, for a real symmetric f of each species."""
+
+    matrices: Sequence[Array] = field(compare=False)
+
+    def kernel(self, p: SpeciesKernels, n: SpeciesKernels) -> Array:
+        protons, neutrons = (np.tensordot(f, part.rho) for f, part in zip(self.matrices, (p, n), strict=True))
+        return np.asarray(protons * n.norm + neutrons * p.norm)[None, None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +122,17 @@ class Energy(Operator):
         between = _closed(force.mean_field(0, 1, _stack(n.rho)), p.rho)
         total = own[0] * n.norm + own[1] * p.norm + between + force.hamiltonian.zero_body * p.norm * n.norm
         return np.asarray(total)[None, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnergyPowers(Operator):
+    """Its parts are 1, H and H^2, without the constant of H. It has kernels between determinants only."""
+
+    force: Force
+
+    @property
+    def parts(self) -> int:
+        return 3
 
 
 @dataclass(frozen=True, eq=False)

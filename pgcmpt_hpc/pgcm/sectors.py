@@ -1,5 +1,6 @@
 """The mixing of one J and parity, and what its N and H tell of the vacua."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,32 @@ def taken(values: Array, places: Array, axes: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
+class AtRest:
+    """Keeps the states whose centre of mass is at rest. `basis` has the matrices of H_cm - 3/2 hw in place of H."""
+
+    basis: ProjectedBasis
+    lawson: Mapping[Sector, float]
+    hw: float
+
+    def mix(self, norm: Array, energy: Array, sector: Sector, cut: float) -> Mixing:
+        """The states of H + lawson H_cm that have under half a quantum of H_cm, with their energies under H alone."""
+        moving, lawson = self.basis.matrices(sector)[1], self.lawson.get(sector, 0.0)
+        found = mix(norm, energy + lawson * moving, cut)
+        e_cm = np.einsum("pk,pk->k", found.weights, moving @ found.weights)
+        energies = found.energies - lawson * e_cm
+        kept = [k for k in np.argsort(energies, kind="stable") if e_cm[k] <= self.hw / 2]
+        spurious = found.energies[e_cm > self.hw / 2]
+        return Mixing(
+            found.norm_eigenvalues,
+            found.cut,
+            energies[kept],
+            found.weights[:, kept],
+            found.collective[:, kept],
+            spurious,
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class SolvedSector:
     members: Members
     norm: Array
@@ -28,9 +55,10 @@ class SolvedSector:
     mixing: Mixing
 
     @classmethod
-    def of(cls, basis: ProjectedBasis, sector: Sector, cut: float) -> "SolvedSector":
+    def of(cls, basis: ProjectedBasis, sector: Sector, cut: float, rest: AtRest | None = None) -> "SolvedSector":
         norm, energy = basis.matrices(sector)
-        return cls(basis.members(sector), norm, energy, mix(norm, energy, cut))
+        mixing = rest.mix(norm, energy, sector, cut) if rest else mix(norm, energy, cut)
+        return cls(basis.members(sector), norm, energy, mixing)
 
     def state(self, label: Label) -> PgcmState:
         k, mixing = label.index - 1, self.mixing

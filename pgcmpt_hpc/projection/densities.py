@@ -28,7 +28,7 @@ from .angles import Angles
 from .contractions import Gauge, exact_densities, with_conjugates
 from .pfaffian import antisymmetric, skew_inverse
 
-LARGEST_INVERSE = 1e5  # a kernel loses about this factor in accuracy
+_LARGEST_INVERSE = 1e5  # a kernel loses about this factor in accuracy
 _LEAST_U = 0.05  # of a pair that is eliminated
 # A ket with creation operators A + eps B is a polynomial in eps, of the degree rank(B) = 2. These values of eps, with
 # these shares, give it at eps = 0.
@@ -48,11 +48,13 @@ class ProductState:
         u = np.diag(self.constants, 1)[::2]
         return np.asarray(u[u > _LEAST_U])
 
-    @cached_property
-    def bend(self) -> tuple[Array, Array]:
-        """The factors (n, 2) and (2, k) of B. They have no symmetry, and are the same in every run."""
-        (n, k), noise = self.creators.shape, np.sin(np.arange(1.0, 2 * sum(self.creators.shape) + 1) ** 2)
-        return noise[: 2 * n].reshape(n, 2) / np.sqrt(n / 2), noise[2 * n :].reshape(2, k)
+
+def bend_factors(shape: tuple[int, ...], rank: int) -> tuple[Array, Array]:
+    """The factors (states, rank) and (rank, operators) of B. They have no symmetry, and are the same in every run."""
+    states, operators = shape
+    noise = np.sin(np.arange(1.0, rank * (states + operators) + 1) ** 2)
+    left, right = noise[: rank * states].reshape(states, rank), noise[rank * states :].reshape(rank, operators)
+    return left / np.sqrt(max(states, 1) / 2), right
 
 
 @lru_cache(maxsize=4096)
@@ -74,6 +76,11 @@ class Densities:
     weight: Array
     rho: Array
     pairing: tuple[Array, Array] | None
+
+    @property
+    def stacks(self) -> list[Array]:
+        """rho, and kappa and kbar if there is pairing, as [point, turn, a, b]."""
+        return [np.ascontiguousarray(item.transpose(2, 3, 0, 1)) for item in (self.rho, *(self.pairing or ()))]
 
 
 def _points_last(stack: Array) -> Array:
@@ -121,7 +128,7 @@ class _Overlap:
     def densities(self, bra: ProductState, weights: Array, paired: bool) -> tuple[Densities, Array]:
         """Also the turns at which W is too large. They get the weight zero."""
         inverse, pfaffians, largest = skew_inverse(self.matrix)
-        singular, count = ~(largest < LARGEST_INVERSE).all(axis=0), bra.creators.shape[1]
+        singular, count = ~(largest < _LARGEST_INVERSE).all(axis=0), bra.creators.shape[1]
         inverse[:, singular], pfaffians[:, singular] = 0, 0
         solved = inverse @ self.g
         rho, pairing = _times(-bra.creators, _points_last(solved[..., :count, :])), None
@@ -131,22 +138,22 @@ class _Overlap:
             pairing = _points_last(self.g.swapaxes(-1, -2) @ solved - self.eta), kbar
         return Densities(self.factor * weights[:, None] * pfaffians, rho, pairing), np.asarray(singular)
 
-    def out_of_reach(self, turns: Array) -> Array:
-        """Which of these turns leave three nucleons without a partner, so that no two-body operator has a kernel."""
+    def out_of_reach(self, turns: Array, reach: int) -> Array:
+        """Which of these turns leave more nucleons without a partner than an operator of this reach can move."""
         values = np.linalg.svd(self.matrix[:, turns], compute_uv=False)
-        return np.asarray(((values < 1e-13).sum(axis=-1) >= 6).all(axis=0))
+        return np.asarray(((values < 1e-13).sum(axis=-1) > 2 * reach).all(axis=0))
 
 
 def transition_densities(
-    bra: Bogoliubov, ket: Bogoliubov, angles: Angles, gauge: Gauge
+    bra: Bogoliubov, ket: Bogoliubov, angles: Angles, gauge: Gauge, time_even: bool = False, reach: int = 2
 ) -> Iterator[tuple[Array | slice, Densities]]:
-    """Parts that add up to all turns, each with the turns that it belongs to.
+    """Parts that add up to all turns, each with its turns. They serve operators that move up to `reach` nucleons.
 
-    A gauge angle stands for its negative too, if the turns are real or both vacua are time-even. The real part of the
-    sum then counts, or its time-even part.
+    A gauge angle stands for its negative too if the turns are real, and the real part of the sum then counts. With
+    `time_even` it does so at any turn, and the time-even part counts.
     """
     left, right, paired = product_state(bra), product_state(ket), not (bra.slater and ket.slater)
-    halved = angles.real or (bra.symmetry.time_even and ket.symmetry.time_even)
+    halved = angles.real or time_even
     phi, weights = map(np.array, zip(*(gauge if halved else with_conjugates(gauge)), strict=True))
     phases, turned = np.exp(1j * phi) if phi.any() else np.ones(1), angles.turned(ket.space, right.creators)
     plain = _Overlap.of(left, right, turned[None], phases)
@@ -155,12 +162,13 @@ def transition_densities(
         yield slice(None), found
     if not len(turns := np.flatnonzero(singular)):
         return
-    bend = angles.turned(ket.space, right.bend[0])[turns] @ right.bend[1]
+    states, operators = bend_factors(right.creators.shape, 2)
+    bend = angles.turned(ket.space, states)[turns] @ operators
     bent = _Overlap.of(left, right, turned[turns] + _BENDS[:, None, None, None] * bend, phases)
     found, singular = bent.densities(left, np.outer(weights, _BEND_SHARES).ravel(), paired)
     yield turns, found
     turns = turns[singular]
-    for k in turns[~plain.out_of_reach(turns)]:
+    for k in turns[~plain.out_of_reach(turns, reach)]:
         weight, *stacks = exact_densities(active_of(bra), active_of(ket), ket.space.turned(angles.turns[k]), gauge)
         rho, kappa, kbar = (_points_last(stack[:, None]) for stack in stacks)
         yield np.array([k]), Densities(weight[:, None], rho, (kappa, kbar))

@@ -153,12 +153,24 @@ class GridRule:
 
     def for_vacua(self, spreads: list[Spread], spin: float) -> Grid:
         """For kernels between vacua, up to the `highest_served` J."""
-        top, spare, most = highest_served(spin), 4 + 12 * self.refinement, self._most_spin(spreads)
+        return self.for_spin(spreads, highest_served(spin))
+
+    def for_spin(self, spreads: list[Spread], spin: float) -> Grid:
+        """For kernels between vacua, up to this J."""
+        top, spare, most = math.ceil(spin), 4 + 12 * self.refinement, self._most_spin(spreads)
         spins, ks = (
             top + min(max(_reach(getattr(s, name), 1e-11) for s in spreads) + spare, most) for name in ("spin", "k")
         )
         distances = [max(_reach(s.pairs[k], 1e-12) for s in spreads) + 2 * self.refinement for k in (0, 1)]
         return self._grid(spins, ks, distances, spreads)
+
+    def for_growth(self, spreads: list[Spread], spin: float) -> Grid:
+        """For a search among determinants like these. Its end is confirmed on the grids `for_vacua`."""
+        spins, ks = (
+            math.ceil(spin) + min(max(_reach(getattr(s, name), 1e-6) for s in spreads), spreads[0].most_spin)
+            for name in ("spin", "k")
+        )
+        return replace(self._grid(spins, ks, [0, 0], spreads), beta_points=spins // 2 + 1)
 
     def coarse_keys(self, spreads: list[Spread], spin: float) -> dict[str, int]:
         """The user's counts that lie below the automatic ones, and those."""

@@ -1,0 +1,140 @@
+"""The force, the orbitals and the turns, laid out for compiled/determinants.h. Each lane of a vector is one turn."""
+
+import ctypes
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any, Literal
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from ..basis.orbits import Space
+from ..common.arrays import Array
+from ..compiled import library
+from ..interaction.multipoles import Force, particle_hole_coupling
+from ..projection.angles import Angles
+
+Precision = np.dtype[Any]
+SINGLE: Precision = np.dtype(np.float32)
+DOUBLE: Precision = np.dtype(float)
+
+
+def _fields(numbers: str, pointers: str) -> list[tuple[str, type]]:
+    return [(name, ctypes.c_long) for name in numbers.split()] + [(name, ctypes.c_void_p) for name in pointers.split()]
+
+
+class _Sparse(ctypes.Structure):
+    _fields_ = _fields("rows", "start column value")
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_matrix, precision: Precision) -> "_Sparse":
+        arrays = matrix.indptr.astype(np.intc), matrix.indices.astype(np.intc), matrix.data.astype(precision)
+        found = cls(matrix.shape[0], *(array.ctypes.data for array in arrays))
+        found.arrays = arrays  # C reads them
+        return found
+
+
+class _Block(ctypes.Structure):
+    _fields_ = _fields("source to_row source_row rows columns components", "value")
+
+
+class _Species(ctypes.Structure):
+    _fields_ = (
+        *_fields("states nucleons blocks", ""),
+        ("couple", _Sparse),
+        ("uncouple", _Sparse),
+        *_fields("", "block one_body orbitals"),
+        ("pattern", _Sparse),
+        *_fields("", "rotations"),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _FeltForce:
+    """The force on one species, as the C code reads it. `arrays` holds what the blocks point to."""
+
+    couple: _Sparse
+    uncouple: _Sparse
+    blocks: "ctypes.Array[_Block]"
+    one_body: Array
+    arrays: list[Array]
+
+    @classmethod
+    def of(cls, force: Force, to: int, precision: Precision) -> "_FeltForce":
+        couplings = [particle_hole_coupling(space) for space in force.hamiltonian.spaces]
+        blocks, arrays = [], []
+        for source in (0, 1):
+            for (rank, odd), block in force.multipoles[to, source].items():
+                arrays.append(np.ascontiguousarray(block, precision))
+                starts = (couplings[s].rows[rank, odd].start for s in (to, source))
+                blocks.append(_Block(source, *starts, *block.shape, 2 * rank + 1, arrays[-1].ctypes.data))
+        couple, uncouple = (_Sparse.of(x, precision) for x in (couplings[to].matrix, couplings[to].transpose))
+        one_body = np.ascontiguousarray(force.one_body[to], precision)
+        return cls(couple, uncouple, (_Block * len(blocks))(*blocks), one_body, arrays)
+
+
+_FELT: "WeakKeyDictionary[Force, dict[Precision, list[_FeltForce]]]" = WeakKeyDictionary()
+
+
+@cache
+def _lanes(precision: Precision) -> int:
+    count = np.zeros(1, dtype=np.int_)
+    library.call("vector_bytes", count)
+    return int(count[0]) // precision.itemsize
+
+
+@cache
+def _pattern(space: Space) -> _Sparse:
+    """A rotation joins the states of one orbit."""
+    return _Sparse.of(sparse.csr_matrix(space.orbit[:, None] == space.orbit), DOUBLE)
+
+
+def vector_count(angles: Angles, precision: Precision) -> int:
+    return -(-len(angles) // _lanes(precision))
+
+
+def on_lanes(values: Array, filler: Literal["edge", "constant"], precision: Precision) -> Array:
+    """From [turn, x] to [vector, x, real or imaginary, lane]. The last vector repeats the last turn, or has zeros."""
+    lanes = _lanes(precision)
+    padded = np.pad(values, ((0, -len(values) % lanes), (0, 0)), filler)
+    padded = padded.reshape(len(padded) // lanes, lanes, values.shape[1]).swapaxes(1, 2)
+    return np.ascontiguousarray(np.stack([padded.real, padded.imag], axis=2), precision)
+
+
+def empty_lanes(angles: Angles, *shape: int) -> Array:
+    return np.zeros((vector_count(angles, DOUBLE), *shape, _lanes(DOUBLE)))
+
+
+def by_turn(lanes: Array, angles: Angles) -> Array:
+    """From [vector, ..., lane] to [..., turn]."""
+    return np.moveaxis(lanes, 0, -2).reshape(*lanes.shape[1:-1], -1)[..., : len(angles)]
+
+
+@lru_cache(maxsize=32)
+def _rotations(space: Space, angles: Angles, precision: Precision) -> Array:
+    within = space.orbit[:, None] == space.orbit
+    parts = angles.parts(2**22 // max(space.size, 1) ** 2)
+    entries = np.concatenate([part.turned(space, np.eye(space.size))[:, within] for part in parts])
+    return on_lanes(entries, "edge", precision)
+
+
+def call_on_species(name: str, force: Force, orbitals: Sequence[Array], angles: Angles, *more: int | Array) -> None:
+    """Calls a C function whose first argument is both species.
+
+    `orbitals` has [determinant, state, nucleon] of each, in the precision of that function.
+    """
+    precision, made = orbitals[0].dtype, _FELT.setdefault(force, {})
+    if precision not in made:
+        made[precision] = [_FeltForce.of(force, to, precision) for to in (0, 1)]
+    species, spaces = (_Species * 2)(), force.hamiltonian.spaces
+    arrays = [
+        (np.ascontiguousarray(x), _rotations(space, angles, precision))
+        for x, space in zip(orbitals, spaces, strict=True)
+    ]
+    for s, (felt, (own, rotations)) in enumerate(zip(made[precision], arrays, strict=True)):
+        pointers = ctypes.addressof(felt.blocks), felt.one_body.ctypes.data, own.ctypes.data
+        sizes = *own.shape[1:], len(felt.blocks)
+        species[s] = _Species(*sizes, felt.couple, felt.uncouple, *pointers, _pattern(spaces[s]), rotations.ctypes.data)
+    library.call(name, ctypes.addressof(species), *more)
