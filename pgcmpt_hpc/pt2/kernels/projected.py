@@ -27,8 +27,6 @@ class KernelOperator(Protocol):
     def apply(self, amplitudes: Array) -> tuple[Array, Array]:
         """N a and F a, on the local part of the vector."""
 
-    def close(self) -> None: ...
-
 
 class FockBasis:
     """Collective. F of Eq. (36), and the one-body states that make its spherical part diagonal.

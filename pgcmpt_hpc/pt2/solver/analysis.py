@@ -14,16 +14,19 @@ from .subspace import Solution
 _NAMED = 5
 
 
-def split(amplitudes: Amplitudes, equation: AmplitudeEquation, solution: Solution) -> Array:
+def split(amplitudes: Amplitudes, border: Array, equation: AmplitudeEquation, solution: Solution) -> Array:
     """E(2) = sum of x (M x + 2 h1), by vacuum and by 0, 2 and 4 quasiparticles.
 
     The table is [q, 3]. At zero shift M x = -h1, and the terms are the h1 a of Eq. (61).
+    `border` has the vacuum of each amplitude after the `amplitudes`.
     """
     terms = solution.amplitudes * (solution.m_x + 2 * equation.h1)
     table = np.zeros((len(amplitudes.space.given), 3))
     for q, inside, local in amplitudes.distribution.pieces():
         counts = (amplitudes.space.layout(q).quasiparticles(inside) != NONE).sum(axis=0)
         table[amplitudes.space.origin[q]] += np.bincount(counts // 2, terms[local], 3)
+    outer = terms[amplitudes.distribution.local :]
+    table[:, 0] += np.bincount(border[: len(outer)], outer, len(table))
     return amplitudes.team.sum(table)
 
 

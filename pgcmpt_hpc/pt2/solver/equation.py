@@ -20,8 +20,9 @@ class AmplitudeEquation:
 
     `reference` is f, the PGCM weights on the vacuum amplitudes, and `source` is r = (H - E) on the reference.
     `gaps` are the sums of quasiparticle energies, and amplitudes outside `kept` are held at zero.
+    `outside` is the part of h1 that comes from excitations which are not in the space.
     `paired` says whether any vacuum has pairing.
-    `overlap` is N f / f.N.f, and `variance` is r.h1 = <(H - E) Q (H - E)>.
+    `overlap` is N f / f.N.f, and `variance` is r.h1, which is <(H - E) Q (H - E)> if nothing is outside.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class AmplitudeEquation:
         source: Array,
         gaps: Array,
         paired: bool,
+        outside: Array,
     ) -> None:
         self.distribution, self.kernels, self.source, self.gaps = distribution, kernels, source, gaps
         self.kept = np.ones(distribution.local, dtype=bool)
@@ -41,7 +43,7 @@ class AmplitudeEquation:
         self.reference_norm = float(dot(reference, overlap))
         self.reference, self.overlap = reference, overlap / self.reference_norm
         self.e0 = float(dot(reference, fock)) / self.reference_norm
-        h1 = self._kernels(source)[0]
+        h1, self._outside = self._kernels(source)[0] + outside, outside
         self.energy_defect = float(dot(reference, h1))  # <H> - E, which is zero for the exact projector
         self.h1 = h1 - self.overlap * self.energy_defect
         self.variance = float(dot(source, self.h1))
@@ -68,4 +70,8 @@ class AmplitudeEquation:
         """x.M.x + 2 h1.x, Eq. (25), by one product with other kernels, such as those of a finer grid."""
         x = self.orthogonal(amplitudes)
         norm, fock = kernels.apply(x)
-        return float(self.distribution.team.sum(np.asarray(x @ (fock - self.e0 * norm) + 2 * self.source @ norm)))
+        return float(
+            self.distribution.team.sum(
+                np.asarray(x @ (fock - self.e0 * norm) + 2 * self.source @ norm + 2 * self._outside @ x)
+            )
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import cho_solve, lapack
 
 from ...common.arrays import Array
-from ..kernels.assembled import Assembled
+from ..kernels.border import Bordered
 from ..kernels.projected import ProjectedSpace
 
 LARGEST = 12_000  # amplitudes; the matrix then takes 1.1 GiB
@@ -28,11 +28,11 @@ def _least_fock(projected: ProjectedSpace) -> float:
 class Factored:
     """Collective."""
 
-    def __init__(self, projected: ProjectedSpace, operator: Assembled) -> None:
-        self._team, self._kept, self._owned, team = projected.team, operator.kept, operator.owned, projected.team
-        offset = team.on_root(lambda: _least_fock(projected) - _MARGIN)
-        with team.together():
-            rows = operator.rows(offset)
+    def __init__(self, projected: ProjectedSpace, operator: Bordered, kept: Array) -> None:
+        self._team, self._kept, team = projected.team, kept, projected.team
+        edges = np.cumsum([0, *team.gather(int(kept.sum()))])
+        self._owned = slice(edges[team.rank], edges[team.rank + 1])
+        rows = operator.rows(team.on_root(lambda: _least_fock(projected) - _MARGIN))
         matrix = team.stack_on_root(rows)
         with team.together():
             if team.rank == 0:

@@ -18,6 +18,7 @@ from .preconditioner import Preconditioner
 
 _NULL = 1e-11  # a vector with v.S.v below this times v.v is a redundant one
 _COLUMNS = 2**14  # of the basis, turned at once
+_LARGE_SHIFT = 1e3  # MeV
 _SPANNED = 100.0  # the error over the weighted residuals, once no vector is left to add
 
 
@@ -199,6 +200,18 @@ class Subspace:
         self._spanned = True
         self.stalled = bool(self.errors.max() > tolerance)
         return False
+
+    def held_variance(self, steps: int) -> float:
+        """The squared norm of the part of (H - E) |Theta> in the first-order space, from below. It ends this solve.
+
+        That part solves S a = h1, as the amplitudes do at a very large shift. So some steps at such a shift follow.
+        """
+        self.shifts, self.histories = (_LARGE_SHIFT,), self.histories[:1]
+        self._solve()
+        held = [float(self.h @ self.h)]
+        while len(held) <= steps and not (len(held) > 3 and held[-1] < 1.003 * held[-4]) and self.grow(0):
+            held.append(self.team.agreed(float(self.h @ self.h)))
+        return held[-1]
 
     def vectors(self, k: int) -> Array:
         """x = sum of Re(a_i) v_i for shift number k, with M x and S x from the stored products."""

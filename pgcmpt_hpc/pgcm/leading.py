@@ -1,0 +1,28 @@
+"""The few vacua that carry most of a PGCM state."""
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.ties import first_lowest
+from .states import PgcmState
+
+_ENOUGH = 0.8  # of the state's norm, within the span of the leading vacua
+_MOST = 3
+
+
+def held_by(state: PgcmState, norm: Array, vacua: list[int]) -> float:
+    """The squared norm of the state's part in the span of these vacua's members."""
+    own = np.isin(state.members.vacuum, vacua)
+    overlaps = norm[own] @ state.weights
+    return (
+        float(overlaps @ np.linalg.pinv(norm[np.ix_(own, own)], 1e-8, hermitian=True) @ overlaps) if own.any() else 0.0
+    )
+
+
+def leading_vacua(state: PgcmState, norm: Array, named: int) -> tuple[int, ...]:
+    """The first `named` ones, and of the others those that add most to what these hold of the state."""
+    chosen = list(range(named))
+    rest = [q for q, count in enumerate(state.members.counts) if count and q >= named]
+    while rest and len(chosen) < named + _MOST and held_by(state, norm, chosen) < _ENOUGH:
+        chosen.append(rest.pop(first_lowest([-held_by(state, norm, [*chosen, q]) for q in rest], 1e-6)))
+    return tuple(sorted(chosen))
