@@ -2,18 +2,22 @@
 
 from functools import cached_property
 
+from .common.nucleus import Label
 from .costs.model import Model
 from .interaction.model import Hamiltonian
+from .results.growth import GrowthRecord
 from .results.states import StateRecord
+from .stages.growth import Grown, grow
 from .stages.hamiltonian import Forces, build_force, read_forces
 from .stages.job import Job
 from .stages.kernels import Projection
 from .stages.listing import Listing
 from .stages.records import PgcmRecords, pgcm_records
-from .stages.second_order import correct
+from .stages.second_order import Solved, correct, corrected_energies
 from .stages.spectrum import Spectrum, solve_pgcm
 from .stages.three_body import with_three_body
-from .stages.vacua import find_vacua, wants_single_reference
+from .stages.vacua import find_vacua, wants_single_reference, with_grown
+from .stages.variance import wanted_variances
 from .stages.window import window_costs
 
 
@@ -22,6 +26,7 @@ class Pipeline:
 
     def __init__(self, job: Job) -> None:
         self.job = job
+        self._solved: Solved = {}
 
     @cached_property
     def forces(self) -> Forces:
@@ -35,28 +40,55 @@ class Pipeline:
         return with_three_body(self.job, h, three_body) if three_body else h
 
     @cached_property
-    def listing(self) -> Listing:
-        """|Phi(q)>, lowest in energy at <Q> = q, Eq. (29)."""
+    def _named(self) -> Listing:
+        """|Phi(q)>, lowest in energy at <Q> = q, Eq. (29), and the vacua from files."""
         job = self.job
         return find_vacua(
-            job, build_force(job, self.hamiltonian), job.config.labels, wants_single_reference(job.config)
+            job,
+            build_force(job, self.hamiltonian),
+            job.config.vacua,
+            job.config.labels,
+            wants_single_reference(job.config),
         )
+
+    @cached_property
+    def _of_named(self) -> Projection:
+        return Projection.of(self.job, self._named.force, [item.mixed for item in self._named.distinct])
+
+    @cached_property
+    def grown(self) -> Grown | None:
+        """The determinants that lower the projected and mixed energies most."""
+        return grow(self.job, self._of_named, self.job.config.labels) if self.job.config.vacua.grow else None
+
+    @property
+    def growth(self) -> GrowthRecord | None:
+        return self.grown.record if self.grown else None
+
+    @cached_property
+    def listing(self) -> Listing:
+        return with_grown(self.job, self._named, self.grown.vacua) if self.grown else self._named
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """The kernels of Eq. (34), the states from H f = E N f, Eq. (33), their observables, and F of Eq. (36)."""
-        job = self.job
-        projection = Projection.of(job, self.listing.force, [item.mixed for item in self.listing.distinct])
-        job.check_fit(Model(job.config, projection.with_common_parity, projection.rule, projection.spreads))
-        return solve_pgcm(job, projection, job.config.labels)
+        job, grown = self.job, self.grown
+        projection = grown.projection if grown else self._of_named
+        vacua, count = projection.with_common_parity, len(grown.vacua) if grown else 0
+        job.check_fit(Model(job.config, vacua, projection.rule, projection.spreads, grown=count))
+        decide = self._corrected_energies if job.config.pt2.enabled else None
+        return solve_pgcm(job, projection, job.config.labels, grown.energies if grown else {}, decide)
+
+    def _corrected_energies(self, spectrum: Spectrum) -> dict[Label, float]:
+        variances = wanted_variances(self.job, spectrum, self.growth)
+        return corrected_energies(self.job, self.listing, spectrum, variances, self._solved)
 
     @cached_property
     def records(self) -> PgcmRecords:
-        job, listing, spectrum = self.job, self.listing, self.spectrum
-        costs = window_costs(job, listing, spectrum)
-        return job.team.on_root(lambda: pgcm_records(job.config, listing, spectrum, costs))
+        job, listing, spectrum, growth = self.job, self.listing, self.spectrum, self.growth
+        costs, variances = window_costs(job, listing, spectrum), wanted_variances(job, spectrum, growth)
+        return job.team.on_root(lambda: pgcm_records(job.config, listing, spectrum, costs, variances, growth))
 
     @cached_property
     def corrected(self) -> tuple[StateRecord, ...]:
         """E(2) of each state from M a = -h1, Eqs. (58) and (61)."""
-        return correct(self.job, self.listing, self.spectrum, self.records)
+        return correct(self.job, self.listing, self.spectrum, self.records, self._solved)

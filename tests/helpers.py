@@ -105,13 +105,21 @@ def oracle_input(folder, force, vacua, numbers, labels, /, **tables):
     return {name: base.get(name, {}) | tables.get(name, {}) for name in base | tables}
 
 
+def with_a_vacuum(tables):
+    """The minimum, unless they name vacua or ask for growth."""
+    keys = tables["vacua"]
+    if keys.keys() & {"q20", "beta2", "q22", "gamma", "q30", "beta3", "radius", "files", "minimum", "grow"}:
+        return tables
+    return tables | {"vacua": keys | {"grow": False}}
+
+
 def model(nucleus="Be8", emax=1, **tables):
     base = {
         "nucleus": {"name": nucleus},
         "interaction": {"builtin": "volkov", "emax": emax, "hw": 16.0},
         "vacua": {"starts": 2},
     }
-    return {name: base.get(name, {}) | tables.get(name, {}) for name in base | tables}
+    return with_a_vacuum({name: base.get(name, {}) | tables.get(name, {}) for name in base | tables})
 
 
 # One p3/2 orbit on 4He. The ground state of 6He is at 2 (-1) - 3 MeV.
@@ -141,7 +149,7 @@ def tiny_run(folder, text, name="v.snt", nucleus="He6", **tables):
         "vacua": {"starts": 2},
         "pt2": {"enabled": False},
     }
-    return pgcmpt_hpc.run({name: base.get(name, {}) | tables.get(name, {}) for name in base | tables})
+    return pgcmpt_hpc.run(with_a_vacuum({name: base.get(name, {}) | tables.get(name, {}) for name in base | tables}))
 
 
 def report_of(results):

@@ -88,7 +88,7 @@ def test_rounding_does_not_order_equal_values(steps, offset, seed):
 
 
 def test_a_repeated_vacuum_costs_nothing():
-    once, twice = (run(model("Be8", vacua={"pairing": 0.0, "minimum": flag})) for flag in (False, True))
+    once, twice = (run(model("Be8", vacua={"pairing": 0.0, "minimum": flag, "grow": 0})) for flag in (False, True))
     assert [v.details["same_as"] for v in twice.vacua] == [None, 0]
     assert "vacuum 2 repeats vacuum 1" in report_of(twice)
     one, other = once.states[0].details, twice.states[0].details

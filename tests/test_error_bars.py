@@ -1,5 +1,6 @@
 """The estimate of the method's error, and the tools that fit it."""
 
+import re
 from dataclasses import replace
 
 import calibration
@@ -17,7 +18,7 @@ from pgcmpt_hpc.common.nucleus import Nucleus
 from pgcmpt_hpc.results.fields import from_json
 from pgcmpt_hpc.results.report import report
 from pgcmpt_hpc.results.summary import Summary
-from pgcmpt_hpc.results.uncertainty import with_errors
+from pgcmpt_hpc.results.uncertainty import NAMED, above, with_error
 
 TABLES = model(vacua={"q20": [-2.0, 3.0]}, states={"list": ["2+1", "0+1", "0+2"]})
 
@@ -38,7 +39,8 @@ def again(summary, label, **changes):
             return replace(state, **changes)
         return replace(state, correction=replace(state.correction, **changes))
 
-    return {state.label: state for state in with_errors(list(map(changed, summary.states)), summary.sectors)}
+    states = {state.label: with_error(changed(state), NAMED) for state in summary.states}
+    return {label: above(state, states["0+1"], NAMED) for label, state in states.items()}
 
 
 def test_the_bars_are_those_of_the_manual(summary):
@@ -52,8 +54,8 @@ def test_the_bars_are_those_of_the_manual(summary):
         assert state.e_total_error == approx(expected)
         expected = above[0] * own.e2_shift_spread + above[place] * state.ex_pgcm + own.e2_error
         assert state.ex_total_error == approx(0 if state is ground else expected + ground.correction.e2_error)
-    assert f"{ground.e_total:.6f}" in (line := next(x for x in report(summary).splitlines()[::-1] if "0+1 " in x[:7]))
-    assert f" {ground.e_total_error:.2f} " in line
+    assert f"{ground.e_total:.6f}" in (text := report(summary))
+    assert re.search(rf"0\+1 +{ground.e_total:.4f} +{ground.e_total_error:.3f} ", text)
 
 
 def test_what_the_fit_does_not_hold_is_added(summary):
@@ -81,9 +83,13 @@ def test_no_bar_for_another_method(key):
     assert run(model(), settings={key: False}).states[0].e_total_error is None
 
 
-@pytest.mark.parametrize(("name", "warned"), [("H2", True), ("H3", False)])
-def test_odd_odd_nuclei_are_warned(name, warned):
-    assert any("error bars" in text for text in run(model(name)).warnings) == warned
+def test_the_bar_of_an_odd_nucleus_does_not_depend_on_the_list():
+    tables = model("Li7", vacua={"blocked": ["1/2-", "3/2-"]})
+    tables["interaction"]["terms"] = SPIN_ORBIT
+    alone, beside = (
+        run(tables, settings={"states.list": own}).state("7/2-1") for own in (["7/2-1"], ["ground", "7/2-1"])
+    )
+    assert alone.e_total_error == approx(beside.e_total_error, abs=1e-3) and alone.details["height"] > 1
 
 
 @given(st.integers(0, 2**32 - 1))
@@ -105,8 +111,8 @@ def test_exact_levels_have_their_spins():
 
 
 def test_a_held_out_nucleus_is_within_its_bars(shared, tmp_path):
-    case = survey.Case("ckpot", Nucleus.parse("Be8"), None, True)
-    assert case in survey.cases()
+    case = survey.Case("ckpot", Nucleus.parse("Be8"), None, True, "shapes")
+    assert case in survey.cases("shapes")
     outcome = survey.outcome(case, {"ckpot": shared / "data" / "valence" / "ckpot.snt"}, tmp_path)
     points = [point for kind in (False, True) for point in calibration.points([outcome], kind)]
     assert len(points) == 9 and all(abs(point.miss) <= point.bar for point in points)

@@ -39,7 +39,7 @@ def test_a_search_that_misses_its_numbers_gives_no_vacuum(tmp_path, others):
     ("label", "cause"), [("1/2-1", "the least K"), ("3/2-2", "span only 1"), ("13/2-1", "is zero")]
 )
 def test_a_state_that_cannot_be_made_leaves_the_others(tmp_path, label, cause):
-    tables = in_shell("Li7", vacua={"blocked": "3/2-", "starts": 1}, pt2={})
+    tables = in_shell("Li7", vacua={"minimum": True, "blocked": "3/2-", "starts": 1}, pt2={})
     found = run(tables | {"states": {"list": [label, "3/2-1"]}}, tmp_path)
     alone = run(tables | {"states": {"list": ["3/2-1"]}})
     assert found.states[0].e_total == approx(alone.states[0].e_total) and found.states[0].converged

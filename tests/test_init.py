@@ -14,7 +14,7 @@ from pgcmpt_hpc.stages.scan import RISE, other_minimum, wall
 
 
 def suggested(name, settings):
-    return recipe(Nucleus.parse(name), settings, MPI.COMM_SELF, Progress())
+    return recipe(Nucleus.parse(name), settings, MPI.COMM_SELF, Progress(), shapes=True)
 
 
 def test_walls_and_wells():
@@ -41,12 +41,19 @@ def test_a_large_space_gets_a_window_and_a_smaller_scan():
     assert found.scanned_emax == 4 and found.tables["vacua"]["window"] and found.tables["interaction"]["emax"] == 5
 
 
+def test_by_default_it_grows_its_vacua(tmp_path):
+    (tmp_path / "v.snt").write_text(TINY)
+    assert pgcmpt("init", "He6", "--set", "interaction.file=v.snt", cwd=tmp_path).returncode == 0
+    assert "grow = true" in (tmp_path / "He6.toml").read_text()
+    assert [state.energy for state in pgcmpt_hpc.run(tmp_path / "He6.toml").states] == approx([-5, -3], abs=1e-5)
+
+
 def test_a_force_from_a_file(tmp_path):
     """8He fills its one orbit, so it has one vacuum and one state."""
     (tmp_path / "v.snt").write_text(TINY)
     (tmp_path / "inputs").mkdir()
     flags = sets({"interaction.file": "v.snt", "pt2.shift": 5.0})
-    done = pgcmpt("init", "He8", "-o", "inputs/a.toml", *flags, cwd=tmp_path, ranks=2)
+    done = pgcmpt("init", "He8", "--shapes", "-o", "inputs/a.toml", *flags, cwd=tmp_path, ranks=2)
     assert done.returncode == 0, done.stderr
     config = load(tmp_path / "inputs" / "a.toml")
     assert (config.vacua.count, config.states.list, config.pt2.shift) == (1, ("0+1",), (5,))

@@ -65,7 +65,7 @@ def test_each_parity_that_is_asked_for():
         return [vacuum.details["total_parity"] for vacuum in run(tables).vacua]
 
     assert parities("ground") == parities("ground", "3/2-1") == [-1]
-    assert parities("1/2+1") == [1] and parities("ground", "1/2+1") == [1, -1]
+    assert parities("1/2+1") == parities("ground", "1/2+1") == [1, -1]  # an error bar needs the ground state
 
 
 def in_p_shell(nucleus, states, pt2, terms=(), **vacua):

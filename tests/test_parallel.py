@@ -35,6 +35,7 @@ def test_more_ranks_than_work(tmp_path, operator):
         "nucleus.name": "He4",
         "interaction.emax": 0,
         "vacua.q20": [],
+        "vacua.minimum": True,
         "states.list": ["0+1"],
         "pt2.operator": operator,
     }

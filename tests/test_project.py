@@ -17,8 +17,8 @@ from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.results.reference import with_reference
 
 # A module may import from its own layer's entry and from those before it.
-LAYERS = """version errors common compiled results basis interaction meanfield projection parallel pgcm pt2 config
-storage formats inputs costs stages pipeline api batch plots cli __init__ __main__"""
+LAYERS = """version errors common compiled results basis interaction meanfield projection parallel pgcm growth pt2
+config storage formats inputs costs stages pipeline api batch plots cli __init__ __main__"""
 EXAMPLES = sorted((ROOT / "run" / "examples").glob("*.toml"))
 SWEEPS = {"sweep": 8, "neon": 21}  # and their tasks
 
@@ -83,4 +83,5 @@ def test_examples(path):
         assert len(expand(path, {})[1]) == SWEEPS[path.stem]
         return
     results = pgcmpt_hpc.run(path, settings={"pt2.enabled": False, "vacua.starts": 2} if path.stem == "ne20" else {})
-    assert results.converged and [state.label for state in results.states] == list(map(str, load(path).labels))
+    states = zip(results.states, load(path).labels, strict=True)
+    assert results.converged and all(state.label == str(label) or not label.parity for state, label in states)

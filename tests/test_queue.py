@@ -11,7 +11,7 @@ from helpers import ENVIRONMENT, ROOT, SMALL, Gate, is_alive, one_message, pgcmp
 import pgcmpt_hpc
 
 SWEEP = (
-    SMALL.replace("starts = 2", "starts = 1\npairing = 0").replace(', "2+1"', "").replace("[-2.0, 3.0]", "[]")
+    SMALL.replace("starts = 2", "starts = 1\npairing = 0\ngrow = 0").replace(', "2+1"', "").replace("[-2.0, 3.0]", "[]")
     + """operator = "matrix-free"
 [run]
 checkpoint_interval = 0

@@ -47,8 +47,9 @@ def test_a_run_survives_its_file(enabled):
 def test_a_released_file_loses_nothing_as_a_record():
     stored = json.loads((ROOT / "tests/stored/1/out/results.json").read_text())
     again = to_json(from_json(Summary, stored))
-    assert again["states"] == stored["states"] and again["timings"] == stored["timings"]
-    assert all(old.items() <= new.items() for old, new in zip(stored["vacua"], again["vacua"], strict=True))
+    assert again["timings"] == stored["timings"]
+    for name in ("vacua", "states"):
+        assert all(old.items() <= new.items() for old, new in zip(stored[name], again[name], strict=True))
 
 
 def test_a_missing_key_is_damage(tmp_path):

@@ -58,7 +58,7 @@ def usdb(shared, nucleus, **vacua):
     return {
         "nucleus": {"name": nucleus},
         "interaction": {"file": shared / "data/valence/usdb.snt"},
-        "vacua": {"starts": 2} | vacua,
+        "vacua": {"starts": 2, "grow": 0} | vacua,
     }
 
 

@@ -14,6 +14,7 @@ SETTINGS = {
     "vacua.starts": 1,
     "vacua.q20": [],
     "vacua.pairing": 0,
+    "vacua.grow": 0,
     "states.list": ["0+1"],
     "pt2.operator": "matrix-free",
     "run.checkpoint_interval": 1e6,

@@ -45,7 +45,13 @@ SHORT_ROUNDS = """
 
 def test_messages_and_files_move_in_rounds(tmp_path):
     path, program, out = small_input(tmp_path), script(tmp_path, SHORT_ROUNDS), tmp_path / "out"
-    settings = {"states.list": ["0+1"], "pt2.operator": "assembled", "vacua.starts": 1, "vacua.q20": []}
+    settings = {
+        "states.list": ["0+1"],
+        "pt2.operator": "assembled",
+        "vacua.starts": 1,
+        "vacua.q20": [],
+        "vacua.grow": 0,
+    }
     done = pgcmpt("run", path, "-o", out, *sets(settings | {"pt2.max_iterations": 1}), ranks=2, program=program)
     assert done.returncode == 3, done.stderr
     run(path, out, settings, ranks=2, program=program)

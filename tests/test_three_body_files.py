@@ -126,7 +126,7 @@ def test_conversions_and_ranks(tmp_path):
 
 def test_a_sweep_reduces_for_each_nucleus(tmp_path):
     save(tmp_path / NAME, triples.text(triples.full()))
-    text = INPUT.replace("q20 = [3.0]", "pairing = 0").replace("tolerance = 1e-7", "enabled = false")
+    text = INPUT.replace("q20 = [3.0]", "pairing = 0\ngrow = 0").replace("tolerance = 1e-7", "enabled = false")
     path = small_input(tmp_path, text.replace(', "2+1"', ""))
     assert json.loads(pgcmpt("estimate", path, "--json").stdout)["stages"]["Three-body"] > 0
     path.write_text(path.read_text() + '[sweep]\nnuclei = ["He4", "O16"]\n')

@@ -24,7 +24,7 @@ _SHAPES = ("q20", "beta2", "q22", "gamma", "q30", "beta3", "radius", "files", "g
 class Recipe:
     tables: Document
     scan: Scan | None
-    scanned_emax: int
+    scanned_emax: int | None  # None if the vacua are grown
 
 
 def _least_emax(nucleus: Nucleus) -> int:
@@ -38,19 +38,21 @@ def _defaults(nucleus: Nucleus, settings: Mapping[str, Any]) -> Document:
     return {
         "nucleus": {"name": nucleus.name},
         "interaction": {} if "interaction.file" in settings else builtin,
-        "vacua": {"method": "hfb"},
+        "vacua": {},
         "states": {"list": ["0+1", "2+1"] if nucleus.even_even else ["ground"]},
         "pt2": {"enabled": True, "shift": 10.0, "tolerance": 0.01},
     }
 
 
-def recipe(nucleus: Nucleus, settings: Mapping[str, Any], comm: Any, progress: Progress) -> Recipe:
-    """`settings` are keys of the input, which the scan obeys too."""
+def recipe(
+    nucleus: Nucleus, settings: Mapping[str, Any], comm: Any, progress: Progress, shapes: bool = False
+) -> Recipe:
+    """`settings` are keys of the input. It grows its vacua, unless it cannot, or `shapes` asks for a scan."""
     tables, origin = with_settings(_defaults(nucleus, settings), Origin("init", {}), settings)
     for dotted in settings:
         if dotted.startswith("nucleus.") or dotted in [f"vacua.{name}" for name in _SHAPES]:
             refuse(origin, dotted, "init chooses this key; change it in the file afterwards")
-    validate(tables, origin, Path())
+    grows = validate(tables, origin, Path()).vacua.grow and not shapes
 
     def opened(more: Mapping[str, Any]) -> Session:
         quick = {"vacua.starts": 2, "pt2.enabled": False}
@@ -60,16 +62,21 @@ def recipe(nucleus: Nucleus, settings: Mapping[str, Any], comm: Any, progress: P
         h = session.pipeline.forces.two_body
         states, no_core = max(space.size for space in h.spaces), h.no_core
         emax = max(int(space.e.max(initial=0)) for space in h.spaces)
+    if no_core and _least_emax(nucleus) > 3 and "pt2.enabled" not in settings:
+        tables["pt2"]["enabled"] = False
+    if grows:
+        tables["vacua"] = {"grow": True} | tables["vacua"]
+        return Recipe(tables, None, None)
     emax = min(emax, max(_SCANNED, _least_emax(nucleus))) if no_core else emax
     with opened({"interaction.emax": emax} if no_core else {}) as session:
         force = build_force(session.job, session.pipeline.hamiltonian)
         found = scan(session.job, force, progress)
     chosen = list(found.chosen) if found else []
-    shapes = ({"beta2": chosen} if chosen else {}) | {"minimum": True}
+    points = ({"beta2": chosen} if chosen else {}) | {"minimum": True}
     paired = tables["vacua"].get("pairing") not in (0, [0])
-    tables["vacua"] = shapes | ({"window": _WINDOW} if states > _LARGE and paired else {}) | tables["vacua"]
+    tables["vacua"] = (
+        points | {"method": "hfb"} | ({"window": _WINDOW} if states > _LARGE and paired else {}) | tables["vacua"]
+    )
     if nucleus.even_even and not chosen and "states.list" not in settings:
         tables["states"]["list"] = ["0+1"]
-    if no_core and _least_emax(nucleus) > 3 and "pt2.enabled" not in settings:
-        tables["pt2"]["enabled"] = False
     return Recipe(tables, found, emax)

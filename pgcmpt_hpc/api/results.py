@@ -8,6 +8,7 @@ from typing import Any
 
 from ..common.nucleus import GROUND_STATE, LOWEST, Label, Nucleus
 from ..results.fields import to_json
+from ..results.quoting import with_quoted
 from ..results.states import lowest_state
 from ..results.summary import Summary
 from ..storage.results import as_summary, read_stored
@@ -30,6 +31,7 @@ class VacuumResult:
     q22: float | None = None
     gamma: float | None = None
     k: float | None = None
+    grown: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class StateResult:
     """Moments and radii are those of the PGCM state. What a run did not compute is None."""
 
     label: str
+    energy: float
+    energy_error: float | None
     e_pgcm: float
     e0: float
     variance: float | None
@@ -58,6 +62,8 @@ class StateResult:
     radius_charge: float | None = None
     e_total_error: float | None = None
     ex_total_error: float | None = None
+    e_extrapolated: float | None = None
+    e_extrapolated_error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -83,23 +89,27 @@ class Results:
     def state(self, label: str) -> StateResult:
         """Raises KeyError for a state that the run did not have."""
         wanted, found = Label.parse(label), {state.label: state for state in self.states}
-        if wanted == LOWEST and self.states and str(LOWEST) in self.details["input"]["states"]["list"]:
-            return self.states[lowest_state([(state.e_pgcm, state.e_total) for state in self.states])]
+        asked = self.details["input"]["states"]
         even = Nucleus(self.details["nucleus"]["protons"], self.details["nucleus"]["neutrons"]).even_even
+        if wanted == LOWEST and self.states and not even and (str(LOWEST) in asked["list"] or asked.get("lowest")):
+            return self.states[lowest_state([state.energy for state in self.states])]
         return found[str(GROUND_STATE if wanted == LOWEST and even else wanted)]
 
 
-def _view(kind: type, details: dict[str, Any]) -> Any:
-    return kind(**{field.name: details.get(field.name) for field in dataclasses.fields(kind)} | {"details": details})
+def _view(kind: type, details: dict[str, Any], **more: Any) -> Any:
+    return kind(
+        **{field.name: details.get(field.name) for field in dataclasses.fields(kind)} | more | {"details": details}
+    )
 
 
 def from_summary(summary: Summary, stored: dict[str, Any] | None = None) -> Results:
     """`stored` is the content of a file, which is shown as it is."""
-    details = stored or to_json(summary)
+    details, nucleus = stored or to_json(summary), Nucleus(summary.nucleus.protons, summary.nucleus.neutrons)
+    states = zip(details["states"], with_quoted(summary.states, nucleus.even_even), strict=True)
     return Results(
         summary.nucleus.name,
         tuple(_view(VacuumResult, item) for item in details["vacua"]),
-        tuple(_view(StateResult, item) for item in details["states"]),
+        tuple(_view(StateResult, item, energy=x.energy, energy_error=x.energy_error) for item, x in states),
         tuple(Transition(t.initial, t.final, t.multipole, t.b, t.unit, t.b_wu) for t in summary.transitions),
         summary.warnings,
         summary.converged,

@@ -10,9 +10,10 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..common.progress import Progress
+from ..config.schema import Config
 from ..config.validate import files_of, load
 from ..errors import Interrupted, PgcmptError
-from ..inputs.identity import currents_of
+from ..inputs.identity import currents_of, without_growth
 from ..interaction.description import describe
 from ..parallel.compiled import load_compiled
 from ..parallel.machine import blas_threads
@@ -21,12 +22,13 @@ from ..parallel.team import Team
 from ..pipeline import Pipeline
 from ..results.doubts import survives
 from ..results.hamiltonian import NucleusRecord
+from ..results.quoting import in_order, with_quoted
 from ..results.states import StateRecord
 from ..results.summary import UNITS, Summary
 from ..stages import output
 from ..stages.job import Job
 from ..storage.claim import Claim
-from ..storage.replacing import make_room, wave_functions_after
+from ..storage.replacing import make_room, summary_in, wave_functions_after
 from ..storage.results import FORMAT, write_status
 
 Source = str | Path | Mapping[str, Any]
@@ -59,6 +61,8 @@ class Session:
                 team.on_root(lambda: self._take(folder))
             output.taurus_shells(config, self.pipeline.forces.two_body)  # refuses now what would fail at the end
             self._content = content = self.pipeline.forces.content
+            if folder and not overwrite:
+                self.job.config = config = team.on_root(lambda: self._as_stored(folder, config))
             self.key = team.on_root(lambda: content.input_key(config))
             if folder:
                 team.on_root(lambda: make_room(folder, partial(content.has_made, config), overwrite, files_of(config)))
@@ -70,6 +74,14 @@ class Session:
 
     def _take(self, folder: Path) -> None:
         self._claim = self._stack.enter_context(Claim(folder, self.job.progress.note))
+
+    def _as_stored(self, folder: Path, config: Config) -> Config:
+        """Results that hold the minimum, for an input that names no vacua, stay what they are."""
+        stored, ungrown = summary_in(folder), without_growth(config)
+        if ungrown is config or not stored or not self._content.has_made(ungrown, stored):
+            return config
+        self.job.progress.note(f"{folder} has the minimum as its vacuum, and keeps it; --overwrite grows vacua")
+        return ungrown
 
     def _confirm(self) -> None:
         if self._claim:
@@ -94,8 +106,9 @@ class Session:
                 nucleus=NucleusRecord(name=nucleus.name, protons=nucleus.protons, neutrons=nucleus.neutrons),
                 hamiltonian=describe(listing.force.hamiltonian, content.force_key(config.interaction)),
                 vacua=listing.records,
+                growth=pipeline.growth,
                 sectors=records.sectors if records else (),
-                states=states,
+                states=with_quoted(in_order(states, list(map(str, config.labels))), nucleus.even_even),
                 missing_states=tuple(map(str, missing)) or None,
                 transitions=spectrum.transitions if spectrum else (),
                 observables_level="PGCM",

@@ -8,6 +8,7 @@ from ..common.arrays import fingerprint
 from ..common.nucleus import Nucleus
 from ..config.validate import load, resolved
 from ..errors import InputError
+from ..results.quoting import quoted_method
 from ..results.summary import Summary
 from ..storage.results import read_summary
 from .experiment import Measured
@@ -51,7 +52,12 @@ def _obstacle(one: Summary, other: Summary, level: str) -> str | None:
         return "their projections differ"
     first, second = one.input["pt2"], other.input["pt2"]
     same_cuts = all(first.get(cut) == second.get(cut) for cut in ("energy_cut", "importance_cut"))
-    if level == "total" and not (same_cuts and first["shift"][0] == second["shift"][0]):
+    corrected = level == "total" or (
+        level == "quoted" and any(quoted_method(s) == "total" for s in one.states + other.states)
+    )
+    if level == "quoted" and first["enabled"] != second["enabled"] and corrected:
+        return "only one of them has PT(2)"
+    if corrected and not (same_cuts and first["shift"][0] == second["shift"][0]):
         return "the shifts or cuts of their PT(2) differ"
     return None
 
@@ -77,7 +83,7 @@ def _with_separations(rows: list[SweepRow]) -> list[SweepRow]:
         found, remarks = dict(_measured_separations(row.nucleus)), list(row.remarks)
         for name, (z, n) in SEPARATIONS.items():
             lighter = grounds.get(place(row, Nucleus(row.nucleus.protons - z, row.nucleus.neutrons - n)))
-            for level in LEVELS if lighter else ():
+            for level in (*LEVELS, "quoted") if lighter else ():
                 assert lighter and lighter.summary
                 if (own := row.ground_energy(level)) is None or (other := lighter.ground_energy(level)) is None:
                     continue

@@ -10,7 +10,7 @@ from ..results.states import TransitionRecord
 from ..results.tables import Column
 from .extrapolation import KEY, Extrapolation
 from .latex_text import escaped
-from .sweep import METHODS, SweepRow
+from .sweep import METHODS, SweepRow, method_name
 from .tables import FORMAT
 
 R = TypeVar("R")
@@ -69,15 +69,15 @@ def _cell(row: SweepRow, name: str) -> Any:
     return row.cells()[name]
 
 
-_SHORT = {"hfb": "HFB", "pgcm": "PGCM", "total": "PT(2)", "exp": "Exp."}
+_SHORT = {"hfb": "HFB", "pgcm": "PGCM", "quoted": "Quoted", "exp": "Exp."}
 _STATE: Column[SweepRow] = Column(lambda row: state_name(row.state), r"$J^\pi$")
 _ENERGIES = [
     Column[SweepRow](lambda row: row.e_hfb if row.is_ground else None, "HFB", ".2f"),
-    *(_of_rows(SweepRow.energy, level, _SHORT[level], ".2f") for level in ("pgcm", "total")),
-    _of_rows(_cell, "e_total_error", r"$\pm$", ".2f"),
+    *(_of_rows(SweepRow.energy, level, _SHORT[level], ".2f") for level in ("pgcm", "quoted")),
+    _of_rows(_cell, "energy_error", r"$\pm$", ".2f"),
     _of_rows(SweepRow.energy, "exp", "Exp.", ".2f"),
-    *(_of_rows(SweepRow.excitation, level, f"$E_x$ {_SHORT[level]}", ".2f") for level in ("pgcm", "total")),
-    Column[SweepRow](lambda row: row.error("total", excitation=True) or None, r"$\pm$", ".2f"),
+    *(_of_rows(SweepRow.excitation, level, f"$E_x$ {_SHORT[level]}", ".2f") for level in ("pgcm", "quoted")),
+    Column[SweepRow](lambda row: row.error("quoted", excitation=True) or None, r"$\pm$", ".2f"),
     _of_rows(SweepRow.excitation, "exp", "Exp.", ".2f"),
 ]
 _MOMENTS = [
@@ -135,9 +135,9 @@ def latex(rows: list[SweepRow], limits: list[Extrapolation]) -> str:
         about += r" $^\dagger$Not converged."
     used = "".join(f" With {escaped(text)}." for text in dict.fromkeys(text for row in rows for text in row.currents))
     heads, states = [*_heads(lambda row: row, varied), _STATE], [row for row in rows if row.record]
-    errors = (
-        r" $\pm$ estimates the error of PGCM-PT(2) in this basis." if any(row.error("total") for row in rows) else ""
-    )
+    errors = f" The quoted energies are {name}." if (name := method_name("quoted", rows)) else ""
+    if any(row.error("quoted") for row in rows):
+        errors += r" $\pm$ estimates their error in this basis."
     lines += _table("Energies in MeV." + _zeros(states) + errors + about, heads + _ENERGIES, rows)
     lines += _table("Moments and radii of the PGCM states." + about + used, heads + _MOMENTS, states)
     lines += _table(

@@ -1,21 +1,23 @@
 """The rows of a sweep or of one run: one for each task and state."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from ..common.nucleus import GROUND_STATE, LOWEST, Nucleus
 from ..config.schema import INPUT_UNITS
 from ..results.caption import Caption, caption_of
 from ..results.fields import keys
+from ..results.quoting import lowest_of, quoted_method, with_quoted
 from ..results.report import currents
-from ..results.states import StateRecord, TransitionRecord, lowest_state
+from ..results.states import StateRecord, TransitionRecord
 from ..results.summary import UNITS, Summary
 from .experiment import Levels, Measured
 from .masses import binding_energies
 from .tables import Cell, Row
 
 LEVELS = ("hfb", "pgcm", "total")
-METHODS = {"hfb": "HFB", "pgcm": "PGCM", "total": "PGCM-PT(2)", "exp": "experiment"}
+SHOWN = ("hfb", "pgcm", "quoted")  # where one line stands for what goes beyond the PGCM
+METHODS = {"hfb": "HFB", "pgcm": "PGCM", "total": "PGCM-PT(2)", "quoted": "quoted", "exp": "experiment"}
 SEPARATIONS = {"s2n": (0, 2), "s2p": (2, 0), "s1n": (0, 1), "s1p": (1, 0)}  # the protons and neutrons that each removes
 _SEPARATION_COLUMNS = [f"{name}_{level}" for name in SEPARATIONS for level in METHODS]
 _IN_MEV = ("e_hfb", "e_exp", "ex_exp", "binding_exp", *_SEPARATION_COLUMNS)
@@ -57,7 +59,10 @@ class SweepRow:
             above = self._measured_height if self.state else 0.0
             comparable = self.caption and self.caption.no_core
             return None if not comparable or above is None or self.binding is None else above - self.binding
-        found = {"pgcm": self.record.e_pgcm, "total": self.record.e_total} if self.record else {}
+        record = self.record
+        found = {"pgcm": record.e_pgcm, "total": record.e_total, "quoted": record.energy} if record else {}
+        if level == "quoted" and record and quoted_method(record) == "pgcm":
+            return None
         return self.e_hfb if level == "hfb" else found.get(level)
 
     def ground_energy(self, level: str) -> float | None:
@@ -76,13 +81,14 @@ class SweepRow:
             return None if height is None or self.zero_exp is None else height - self.zero_exp
         if not self.record or self.zero_pgcm is None:
             return None
-        return {"pgcm": self.record.e_pgcm - self.zero_pgcm, "total": self.record.ex_total}.get(level)
+        quoted = None if self.energy("quoted") is None else self.record.ex
+        return {"pgcm": self.record.e_pgcm - self.zero_pgcm, "total": self.record.ex_total, "quoted": quoted}.get(level)
 
     def error(self, level: str, excitation: bool = False) -> float | None:
-        """The method's, which only PGCM-PT(2) has."""
-        if level != "total" or not self.record:
+        """Only the quoted energy is shown with one."""
+        if level != "quoted" or not self.record:
             return None
-        return self.record.ex_total_error if excitation else self.record.e_total_error
+        return self.record.ex_error if excitation else self.record.energy_error
 
     def measured_strength(self, line: TransitionRecord) -> float | None:
         return self.measured.strengths.get((line.initial, line.final)) if line.multipole == "E2" else None
@@ -117,6 +123,15 @@ class SweepRow:
             yield self.head() | own | {"b_exp": self.measured_strength(line), "status": self.status}
 
 
+def method_name(level: str, rows: Iterable[SweepRow]) -> str:
+    """The quoted energies are named for what they are."""
+    if level != "quoted":
+        return METHODS[level]
+    names = {"total": METHODS["total"], "extrapolated": "extrapolated"}
+    methods = {quoted_method(row.record) for row in rows if row.record}
+    return " or ".join(name for method, name in names.items() if method in methods)
+
+
 def _zero(summary: Summary, nucleus: Nucleus) -> tuple[str, float | None]:
     """The state from which excitation energies count, and its PGCM energy: 0+1, or else the lowest of the run."""
     for sector in summary.sectors:
@@ -124,14 +139,15 @@ def _zero(summary: Summary, nucleus: Nucleus) -> tuple[str, float | None]:
             return str(GROUND_STATE), sector.energies[0]
     if not summary.states:
         return "", None
-    lowest = summary.states[lowest_state([(state.e_pgcm, state.e_total) for state in summary.states])]
+    lowest = lowest_of(summary.states)
     return lowest.label, lowest.e_pgcm
 
 
 def run_rows(task: str, summary: Summary, measured: Measured) -> list[SweepRow]:
-    nucleus, states = Nucleus(summary.nucleus.protons, summary.nucleus.neutrons), summary.states
+    nucleus = Nucleus(summary.nucleus.protons, summary.nucleus.neutrons)
+    states, asked = with_quoted(summary.states, nucleus.even_even), summary.input["states"]
     (zero, zero_pgcm), levels = _zero(summary, nucleus), measured.get(nucleus, Levels())
-    seeks_ground = str(LOWEST) in summary.input["states"]["list"]
+    seeks_ground = str(LOWEST) in asked["list"] or "lowest" in asked
     ground = str(GROUND_STATE) if nucleus.even_even else zero if seeks_ground else None
     # The computed ground state stands for the measured one, unless the file names another.
     stands_in = zero == ground and 0.0 not in levels.energies.values()

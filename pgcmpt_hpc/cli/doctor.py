@@ -17,7 +17,7 @@ _AGREES = 1e-5  # MeV
 _TRIAL = {
     "nucleus": {"name": "Be8"},
     "interaction": {"builtin": "volkov", "emax": 1, "hw": 16.0},
-    "vacua": {"pairing": 0, "starts": 1},
+    "vacua": {"minimum": True, "pairing": 0, "starts": 1},
     "pt2": {"tolerance": 1e-7, "operator": "matrix-free"},
 }
 

@@ -23,6 +23,8 @@ _MEANINGS = {
     "interaction.density": 'of the rank reduction; or "oscillator", "pgcm"',
     "interaction.emax": "oscillator shells 2n + l up to this",
     "interaction.hw": "the oscillator energy",
+    "vacua.grow": "true leaves their number to the program; or give the most",
+    "states.lowest": "the lowest levels of any J and parity, beside the list",
     "vacua.beta2": "constrained HFB vacua; or q20, in fm^2. With a core, of the bare valence nucleons",
     "vacua.beta3": "breaks parity, which gives the states 1-, 3-, ...",
     "vacua.gamma": "triaxial, in degrees; beta2 is then the total",
@@ -38,12 +40,13 @@ _MEANINGS = {
 }
 
 
-def _hints(nucleus: Nucleus) -> Document:
+def _hints(nucleus: Nucleus, grows: bool) -> Document:
     """Keys that stand in the file as comments."""
     blocked = {} if nucleus.even_even else {"blocked": ["3/2+" if nucleus.mass % 2 else "3/2+,-1/2+"]}
     return {
         "interaction": {"name": "EM 1.8/2.0", "three_body": "v3n.me3j.gz", "e3max": 12, "density": "spherical-hf"},
-        "vacua": {"beta3": 0.2, "gamma": 20.0} | blocked,
+        "vacua": {} if grows else {"beta3": 0.2, "gamma": 20.0} | blocked,
+        "states": {"lowest": 5},
         "observables": {"charges": [1.5, 0.5]},
     }
 
@@ -80,16 +83,18 @@ def init(options: argparse.Namespace) -> int:
         from ..api.recipe import recipe
         from ..stages.scan import RISE
 
-        found = recipe(nucleus, parse_settings(options.set), world, Printer())
+        found = recipe(nucleus, parse_settings(options.set), world, Printer(), options.shapes)
         remarks = [f"A scan at emax = {found.scanned_emax} found no minimum, so choose the vacua yourself."]
-        if found.scan:
+        if found.scanned_emax is None:
+            remarks = ["The program chooses the vacua, by the projected energies that they give."]
+        elif found.scan:
             beta2 = round(found.scan.beta2, 3) + 0.0
             remarks = [f"A scan at emax = {found.scanned_emax} has its minimum at beta2 = {beta2}."]
             if found.scan.chosen:
                 remarks.append(f"These aim {RISE:g} MeV up on each side, and at any other minimum.")
         if world.rank == 0:
             _seen_from(path.parent, found.tables)
-            write_atomically(path, _text(found.tables, _hints(nucleus), remarks))
+            write_atomically(path, _text(found.tables, _hints(nucleus, found.scanned_emax is None), remarks))
             print(f"{remarks[0]}\nWrote {path}. Run it with: pgcmpt run {path}")
         return 0
 

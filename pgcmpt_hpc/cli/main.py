@@ -56,8 +56,9 @@ def parser() -> argparse.ArgumentParser:
         mode.add_argument("--write-only", action="store_true", help="write the SLURM scripts without submitting")
         sub.add_argument("--site", type=Path, help="a shell file with the site's settings, like slurm/site.sh")
 
-    sub = command("init", "init", "write a commented input, with vacua from a quick scan", settings=True)
+    sub = command("init", "init", "write a commented input", settings=True)
     sub.add_argument("nucleus", help="such as Ne20")
+    sub.add_argument("--shapes", action="store_true", help="name vacua from a quick scan, in place of growing them")
     sub.add_argument("--output", "-o", type=Path, help="the file (default: NUCLEUS.toml)")
     sub = command("run", "run", "run an input, or resume it", "INPUT", settings=True)
     sub.add_argument("--output", "-o", type=Path, help="the folder (default: results/ and the input's name)")

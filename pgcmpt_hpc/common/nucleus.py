@@ -91,7 +91,10 @@ def spin_of(twice: int) -> float:
 
 @dataclass(frozen=True, order=True)
 class Label:
-    """A state: its spin, its parity (+1 or -1) and its index from 1 among those. Parity 0 stands for `ground`."""
+    """A state: its spin, its parity (+1 or -1) and its index from 1 among those.
+
+    With parity 0 it is the level with that index among all J and parities. The first of those is `ground`.
+    """
 
     spin: float
     parity: int
@@ -116,7 +119,9 @@ class Label:
         return self.spin, self.parity
 
     def __str__(self) -> str:
-        return f"{halved(self.twice)}{'+' if self.parity > 0 else '-'}{self.index}" if self.parity else "ground"
+        if not self.parity:
+            return "ground" if self.index == 1 else f"level {self.index}"
+        return f"{halved(self.twice)}{'+' if self.parity > 0 else '-'}{self.index}"
 
 
 GROUND_STATE = Label(0, 1, 1)  # of an even-even nucleus

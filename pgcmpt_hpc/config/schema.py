@@ -18,12 +18,22 @@ def key(
     choices: tuple[str, ...] = (),
     added: bool = False,
     unit: str = "",
+    switch: bool = False,
 ) -> Any:
     """`many` makes it a list of at most that length; `span` bounds a number on both sides.
+    A `switch` also takes true and false in place of a number.
 
     A key that is `added` after a release defaults to None, and then leaves the fingerprints of inputs as they were.
     """
-    rule = {"kind": kind, "many": many, "span": span, "choices": choices, "added": added, "unit": unit}
+    rule = {
+        "kind": kind,
+        "many": many,
+        "span": span,
+        "choices": choices,
+        "added": added,
+        "unit": unit,
+        "switch": switch,
+    }
     return field(default=default, metadata=rule)
 
 
@@ -87,6 +97,7 @@ class VacuaKeys:
     grid: bool = key(bool, False)
     files: tuple[Path, ...] = key(Path, (), many=limits.VACUA)
     minimum: bool | None = key(bool)
+    grow: int | None = key(int, span=(0, limits.VACUA), added=True, switch=True)
     method: str = key(str, "hfb", choices=("hfb", "vap"))
     break_parity: bool = key(bool, False)
     break_axial: bool | None = key(bool, added=True)
@@ -101,8 +112,21 @@ class VacuaKeys:
         return {name: getattr(self, name) for name in names if getattr(self, name)}
 
     @property
+    def names_vacua(self) -> bool:
+        """A single pairing factor names none, since it only says how a search is done."""
+        return bool(self.coordinates.keys() - {"pairing"} or len(self.pairing) > 1 or self.files or self.minimum)
+
+    @property
     def with_minimum(self) -> bool:
-        return not (self.coordinates or self.files) if self.minimum is None else self.minimum
+        """By default it is there if nothing else is, or if it is all that the keys of a search could be meant for."""
+        if self.minimum is not None:
+            return self.minimum
+        searching = self.blocked or self.window or self.break_parity or self.break_axial or self.method != "hfb"
+        return not (self.coordinates or self.files) and bool(searching or not self.grow)
+
+    @property
+    def most_grown(self) -> int:
+        return limits.VACUA if self.grow is True else self.grow or 0
 
     @property
     def may_be_triaxial(self) -> bool:
@@ -134,6 +158,7 @@ class ProjectionKeys:
 @dataclass(frozen=True)
 class StatesKeys:
     list: tuple[str, ...] = key(str, ("ground",), many=limits.STATES)
+    lowest: int | None = key(int, span=(1, limits.STATES), added=True)
     norm_cut: float = key(float, 1e-8, span=(1e-14, 0.5))
 
 
@@ -147,6 +172,7 @@ class Pt2Keys:
     energy_cut: float | None = key(float, span=(0, 1e6), unit="MeV")
     importance_cut: float | None = key(float, span=(0, 1e6), unit="MeV")
     single_reference: bool | None = key(bool)
+    leading: int | None = key(int, span=(1, limits.VACUA), added=True)
 
 
 @dataclass(frozen=True)
@@ -204,7 +230,7 @@ class Config:
 
     origin: Origin
     nucleus: Nucleus
-    labels: tuple[Label, ...]
+    labels: tuple[Label, ...]  # those of states.list, and then one for each of the lowest levels
     interaction: InteractionKeys
     vacua: VacuaKeys
     projection: ProjectionKeys

@@ -32,9 +32,12 @@ def _scalar(origin: Origin, folder: Path, dotted: str, value: Any, rule: Mapping
     kind, span, choices = rule["kind"], rule["span"], rule["choices"]
     if dataclasses.is_dataclass(kind):
         return section(origin, folder, dotted, value, rule["kind"])
+    if rule["switch"] and isinstance(value, bool):
+        return value
     accepted: Any = {int: numbers.Integral, float: numbers.Real, Path: (str, Path)}.get(kind, kind)
     if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):
-        refuse(origin, dotted, f"must be {_KIND_NAMES[kind]}, not {repr(value)[:60]}")
+        wanted = f"{_KIND_NAMES[kind]}, true or false" if rule["switch"] else _KIND_NAMES[kind]
+        refuse(origin, dotted, f"must be {wanted}, not {repr(value)[:60]}")
     if span and not span[0] <= value <= span[1]:
         refuse(origin, dotted, f"{str(value)[:30]} is outside the limits {span[0]:g} to {span[1]:g}")
     if choices and value.lower() not in choices:
@@ -164,13 +167,13 @@ def _check_vacua(origin: Origin, keys: VacuaKeys) -> None:
             f"the lists {', '.join(keys.coordinates)} differ in length; set grid = true for all combinations",
         )
     count = keys.count
-    if not 0 < count <= limits.VACUA:
+    if count > limits.VACUA or not (count or keys.grow):
         refuse(
             origin,
             "vacua",
             f"{count} vacua are past the limit of {limits.VACUA}"
             if count
-            else "there is no vacuum; give q20, files or minimum",
+            else "there is no vacuum; give q20, files, minimum or grow",
         )
 
 
@@ -181,7 +184,7 @@ def _labels(origin: Origin, tables: dict[str, Any], nucleus: Nucleus) -> tuple[L
         labels = tuple(dict.fromkeys(GROUND_STATE if x == LOWEST and nucleus.even_even else x for x in parsed))
     except ValueError as error:
         refuse(origin, "states.list", str(error))
-    plain = nucleus.even_even and not (vacua.files or vacua.may_be_triaxial)
+    plain = nucleus.even_even and not (vacua.files or vacua.may_be_triaxial or vacua.grow)
     for label in (label for label in labels if label != LOWEST):
         if label.spin > limits.SPIN:
             refuse(origin, "states.list", f"J = {halved(label.twice)} is past the limit of {limits.SPIN}")
@@ -194,7 +197,23 @@ def _labels(origin: Origin, tables: dict[str, Any], nucleus: Nucleus) -> tuple[L
         if good_spin and plain and label.parity != (-1) ** label.spin:
             cause = f"the vacua cannot make {label}: axial time-even vacua give only 0+, 1-, 2+, 3-, ..."
             refuse(origin, "states.list", cause)
-    return labels
+    return labels + tuple(Label(0, 0, k + 1) for k in range(tables["states"].lowest or 0))
+
+
+def _with_growth(origin: Origin, tables: dict[str, Any]) -> VacuaKeys:
+    """An input that names no vacua grows them, if it has states and all projections."""
+    keys, on, states = tables["vacua"], tables["projection"], tables["states"]
+    if (
+        keys.grow is None
+        and not keys.names_vacua
+        and all((on.enabled, on.protons, on.neutrons, on.angular_momentum, on.parity))
+    ):
+        return dataclasses.replace(keys, grow=True if states.list or states.lowest else None)
+    if keys.grow and not (on.enabled and on.angular_momentum and on.parity):
+        refuse(origin, "vacua.grow", "it chooses vacua by their projected energies, so J and parity must be projected")
+    if keys.grow and not (states.list or states.lowest):
+        refuse(origin, "vacua.grow", "it chooses vacua for the wanted states; give states.list or states.lowest")
+    return dataclasses.replace(keys, grow=keys.grow or None) if keys.names_vacua else keys
 
 
 def validate(document: Mapping[str, Any], origin: Origin, folder: Path) -> Config:
@@ -205,6 +224,9 @@ def validate(document: Mapping[str, Any], origin: Origin, folder: Path) -> Confi
     tables = {name: section(origin, folder, name, document.get(name, {}), kind) for name, kind in SECTIONS.items()}
     nucleus = _nucleus(origin, tables.pop("nucleus"))
     check_interaction(origin, tables["interaction"])
+    if tables["states"].lowest and "list" not in document["states"]:
+        tables["states"] = dataclasses.replace(tables["states"], list=())
+    tables["vacua"] = _with_growth(origin, tables)
     _check_vacua(origin, tables["vacua"])
     if tables["observables"].charges is not None and len(tables["observables"].charges) != 2:
         refuse(origin, "observables.charges", "give two charges: proton and neutron")
@@ -243,5 +265,5 @@ def resolved(config: Config) -> dict[str, dict[str, Any]]:
         return str(value.absolute()) if isinstance(value, Path) else value
 
     tables = {name: plain(dataclasses.asdict(getattr(config, name))) for name in SECTIONS}
-    tables["states"]["list"] = [str(label) for label in config.labels]
+    tables["states"]["list"] = list(map(str, config.labels[: len(config.labels) - (config.states.lowest or 0)]))
     return tables

@@ -21,7 +21,7 @@ from ..parallel import machine
 from ..parallel.team import Team
 from ..projection.spreads import Spread
 from .estimate import Estimate
-from .model import Model, assumed_model, builtin_spaces
+from .model import Model, assumed_model, builtin_spaces, with_growth
 from .three_body import ReductionCost
 
 _PROBED_STATES = 168  # up to emax = 6, one search takes a second or two
@@ -45,10 +45,10 @@ def _may_pair(config: Config) -> bool:
 def model_of(config: Config) -> Model:
     spaces, team = builtin_spaces(config), Team(MPI.COMM_SELF)
     if spaces and spaces[0].size > _PROBED_STATES and not config.interaction.three_body:
-        return assumed_model(config, spaces, config.nucleus.numbers, _may_pair(config))
+        return with_growth(assumed_model(config, spaces, config.nucleus.numbers, _may_pair(config)), spaces, True)
     h = shared_hamiltonian(team, config)
     h, reduction = _with_reduction(config, team, h) if config.interaction.three_body else (h, None)
-    return replace(_probed(config, h), reduction=reduction)
+    return replace(with_growth(_probed(config, h), h.spaces, h.no_core), reduction=reduction)
 
 
 def _probed(config: Config, h: Hamiltonian) -> Model:

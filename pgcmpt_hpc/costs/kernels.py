@@ -1,14 +1,21 @@
 """The cost of the PGCM kernels, in operations at the speed of a large matrix product."""
 
+from collections.abc import Sequence
+
 from ..meanfield.vacuum import Vacuum
 from ..pgcm import determinants
 from ..projection.grids import Grid
 
 
+def determinant_cost(sizes: Sequence[int], numbers: Sequence[int]) -> float:
+    """Of N and H at one turn in the compiled loop, for so many one-body states and nucleons."""
+    return sum(n**2 * (30.0 * n**0.7 + 6 * a) + 25.0 * a**2 * (n + a) for n, a in zip(sizes, numbers, strict=True)) + 1
+
+
 def turn_cost(bra: Vacuum, ket: Vacuum, grid: Grid, observables: bool = False) -> float:
     """Of N and H at one turn between two vacua, or of the `observables`."""
     if not observables and determinants.applies(bra, ket):
-        return sum(400.0 * part.space.size**2 for part in bra)
+        return 1.5 * determinant_cost([part.space.size for part in bra], [round(part.number) for part in bra])
     periods, total = (bra[0].symmetry.period, ket[0].symmetry.period), 0.0
     halved = grid.angles(*periods).real or grid.time_even
     for s, (p, q) in enumerate(zip(bra, ket, strict=True)):
@@ -16,6 +23,12 @@ def turn_cost(bra: Vacuum, ket: Vacuum, grid: Grid, observables: bool = False) -
         points = gauge if halved else 2 * gauge - 1
         total += points * (2500.0 * size**2 + (0 if p.slater and q.slater else 60.0) * size**3)
     return total + 1
+
+
+def squared_cost(determinant: Vacuum) -> float:
+    """Of H^2 at one turn between two determinants like this one."""
+    sizes = [(part.space.size, round(part.number)) for part in determinant]
+    return sum(400.0 * n**2 + 8.0 * (a * (n - a)) ** 2 * (n + a) for n, a in sizes) + 1
 
 
 def basis_memory(vacua: int, members: int, elements: int) -> float:

@@ -7,11 +7,13 @@ from itertools import product
 import numpy as np
 
 from ..basis.orbits import Space, Spaces
-from ..common.nucleus import LOWEST, Sector
+from ..common.nucleus import Sector
 from ..common.words import counted
 from ..config.schema import Config
 from ..errors import InputError
 from ..formats.checks import check_size
+from ..growth.matrices import NAMED_TURN
+from ..growth.stopping import PASSES, expected_size, size_without_a_core
 from ..inputs.vacua import grid_rule, highest_spin
 from ..interaction.twobody import element_count
 from ..meanfield.blocking import blocked
@@ -23,6 +25,7 @@ from ..projection.grids import GridRule
 from ..projection.spreads import Spread
 from ..pt2.space.first_order import FirstOrderSpace
 from .estimate import Estimate, Pt2Estimate
+from .growth import SPEED, growth_symmetry, turn_in_growth, turns_of_a_pair
 from .kernels import basis_memory, turn_cost
 from .memory import BASE, automatic, check_assembled, gib, kept_bytes
 from .second_order import Resources, amplitudes_of, expected_steps, resources
@@ -30,6 +33,8 @@ from .three_body import PGCM_STEPS, ReductionCost
 
 _STEP = 1.2e8  # operations for the small solve and the calls of one step
 _SLACK = 1.4  # measured over modelled time of a product, when all cores share the memory bus
+_LEADING = 2  # of the grown vacua, typically
+_SERIAL = 0.03  # the share of a growth that more ranks do not shorten
 _START_SECONDS = 1.5
 _COPY = 3.0  # doubles for each element, in the force in both couplings
 _LATENCY, _BANDWIDTH = 2e-6, 1e10  # seconds and bytes a second, of a typical interconnect
@@ -75,6 +80,7 @@ class Model:
     spreads: list[Spread]
     basis: str = ""  # where the vacua come from, unless they are those of a run
     reduction: ReductionCost | None = None
+    grown: int = 0  # the last so many vacua
 
     @property
     def spaces(self) -> Spaces:
@@ -90,7 +96,7 @@ class Model:
         """Of the states. `ground` is taken to have the K and the parity of the last vacuum, and J = 3/2 at least."""
         last = QuantumNumbers.of(self.vacua[-1])
         guess = max(abs(last.k), 2 + self.config.nucleus.mass % 2) / 2, last.parity or 1
-        return [guess if label == LOWEST else label.sector for label in self.config.labels]
+        return [label.sector if label.parity else guess for label in self.config.labels]
 
     @cached_property
     def _counts(self) -> list[tuple[int, ...]]:
@@ -107,9 +113,23 @@ class Model:
 
     @cached_property
     def _space(self) -> FirstOrderSpace:
-        """Of the dearest state."""
-        windowed, counts = bool(self.config.vacua.window), max(self._counts, key=sum)
-        return FirstOrderSpace.of(self.vacua, self.rule.symmetries, windowed, counts)
+        """Of the dearest state, on its leading vacua."""
+        leading = self.config.pt2.leading or len(self.vacua) - self.grown + _LEADING
+        counts = max(self._counts, key=sum)
+        last = np.flatnonzero(counts)[:leading][-1]
+        own = tuple(count if q <= last else 0 for q, count in enumerate(counts))
+        return FirstOrderSpace.of(self.vacua, self.rule.symmetries, bool(self.config.vacua.window), own)
+
+    @property
+    def _beyond_leading(self) -> float:
+        """The members of the other vacua, over those of the leading ones."""
+        return max(map(sum, self._counts)) / sum(self._space.counts) - 1
+
+    def _growth_cost(self) -> float:
+        determinant, spin = self.vacua[-1], max(spin for spin, _ in self._sectors)
+        turns = turns_of_a_pair(self.rule, self.spreads[-1], determinant[0].symmetry, spin)
+        size = self.grown * (self.grown + NAMED_TURN * (len(self.vacua) - self.grown))
+        return PASSES * size * turns * turn_in_growth(self.spaces, self.rule.numbers).seconds * SPEED
 
     def pt2(self, ranks: int) -> Resources | None:
         config = self.config
@@ -134,7 +154,11 @@ class Model:
         return held + 2000 * sum(space.size**2 for space in self.spaces)
 
     def rank_memory(self, found: Resources | None, operator: str = "matrix-free") -> float:
-        return BASE + self._pgcm_memory + (found.needs[operator].memory if found else 0)
+        return BASE + self._pgcm_memory + (self._pt2_memory(found, operator) if found else 0)
+
+    def _pt2_memory(self, found: Resources, operator: str) -> float:
+        """The source of all vacua is held too."""
+        return found.needs[operator].memory + 40 * found.dimension * self._beyond_leading / found.plan.ranks
 
     def operator(self, found: Resources | None, room: float) -> str:
         wanted = self.config.pt2.operator
@@ -142,10 +166,12 @@ class Model:
 
     def seconds(self, ranks: int, speed: float, found: Resources | None, operator: str) -> dict[str, float]:
         config, size = self.config, element_count(self.spaces)
-        starts = (len(self.vacua) - len(config.vacua.files)) * config.vacua.starts
+        starts = (len(self.vacua) - self.grown - len(config.vacua.files)) * config.vacua.starts
         one_start = (8e9 + 1.2e4 * size) * (2 if config.vacua.method == "vap" else 1)
-        one_start *= _search_cost(self.vacua[-1][0])
+        one_start *= _search_cost(self.vacua[-1 - self.grown][0]) if starts else 0
         times = {"Hamiltonian": _START_SECONDS + 3e4 * size / speed, "Vacua": -(-starts // ranks) * one_start / speed}
+        if self.grown:
+            times["Growth"] = self._growth_cost() * (_SERIAL + (1 - _SERIAL) / ranks) / speed
         if config.labels:
             grid = self.rule.for_vacua(self.spreads, highest_spin(config.labels, self.vacua))
             sample = list(product(self.vacua[:: max(len(self.vacua) // 20, 1)], repeat=2))
@@ -162,7 +188,8 @@ class Model:
             need = found.needs[operator]
             talk = need.steps * (found.message / _BANDWIDTH + 30 * _LATENCY * np.log2(ranks)) * (ranks > 1)
             cost = need.cost * (_SLACK if operator == "matrix-free" else 1) + need.steps * _STEP
-            states = sum(map(sum, self._counts)) / sum(self._space.counts)
+            cost += _SLACK * found.plan.cost * self._beyond_leading  # their part of h1
+            states = sum(map(sum, self._counts)) / max(map(sum, self._counts))
             times["PT2"] = states * (cost / speed + float(talk))
         return times
 
@@ -260,10 +287,35 @@ def assumed_model(config: Config, spaces: Spaces, numbers: tuple[int, int], pair
     triaxial = keys.may_be_triaxial and not least
     symmetry = Symmetry(parity, SIGNATURE if triaxial else AXIAL, config.nucleus.even_even)
     vacua = [stand_in(spaces, numbers, paired, symmetry, keys.window)] * (
-        1 if least and not symmetry.time_even else keys.count
+        1 if least and not (symmetry.time_even and keys.count) else keys.count
     )
     spreads = [typical_spread(config.nucleus.mass, triaxial)]
     return Model(config, vacua, grid_rule(config, numbers, vacua), spreads, "assumed")
+
+
+def with_growth(model: Model, spaces: Spaces, no_core: bool) -> Model:
+    """With stand-ins for the determinants that a typical growth adds."""
+    config, numbers, symmetry = model.config, model.rule.numbers, growth_symmetry(spaces, no_core)
+    if not config.vacua.grow:
+        return model
+    vacuum, states = stand_in(spaces, numbers, False, symmetry, None), len(config.labels)
+    most = Spread.of(vacuum, numbers).most_spin
+    spread = replace(typical_spread(config.nucleus.mass, symmetry.period != AXIAL), most_spin=most)
+    rule = replace(model.rule.on(model.vacua), time_even=False)
+    rule = replace(rule, parity_conserved=rule.parity_conserved and symmetry.parity)
+    turns = turns_of_a_pair(rule, spread, symmetry, max(4, *(label.spin for label in config.labels)))
+    count = min(config.vacua.most_grown, 2 + turn_in_growth(spaces, numbers).parameters)
+    if config.vacua.grow is True:
+        count = expected_size(turns, turn_in_growth(spaces, numbers), states)
+        count = min(count, size_without_a_core(states)) if no_core else count
+    return replace(
+        model,
+        vacua=[*model.vacua, *[vacuum] * count],
+        rule=rule,
+        spreads=[*model.spreads, spread],
+        basis=model.basis if model.vacua else "assumed",
+        grown=count,
+    )
 
 
 def least_model(config: Config, spaces: Spaces, numbers: tuple[int, int]) -> Model:

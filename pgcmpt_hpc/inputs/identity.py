@@ -39,6 +39,13 @@ def currents_of(keys: ObservablesKeys, force: Outline) -> CurrentsRecord:
     )
 
 
+def without_growth(config: Config) -> Config:
+    """If it names no vacua, the input as its results are stored from before vacua were grown by default."""
+    if config.vacua.grow is not True or config.vacua.names_vacua:
+        return config
+    return replace(config, vacua=replace(config.vacua, grow=None))
+
+
 def three_body_content(source: Source, keys: InteractionKeys, keyed: bool = True) -> tuple[str, int]:
     """Its fingerprint, which takes a pass over the file, and the e3max in use."""
     e3max = source.cuts.e3max if keys.e3max is None else min(keys.e3max, source.cuts.e3max)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..batch.latex import nucleus_name, state_name
-from ..batch.sweep import METHODS, SweepRow
+from ..batch.sweep import METHODS, SweepRow, method_name
 from ..common.arrays import Array
 from ..common.ties import SAME_ENERGY, first_lowest
 from .style import COLOURS
@@ -101,10 +101,12 @@ def _errors(rows: list[SweepRow], level: str, excitation: bool) -> dict[str, flo
 
 
 def absolute(rows: list[SweepRow]) -> list[Scheme]:
-    """The PGCM and PGCM-PT(2) energies of the states of one run."""
-    found = {level: {row.state: row.energy(level) for row in rows} for level in ("pgcm", "total")}
+    """The PGCM energies of the states of one run, and the quoted ones."""
+    found = {level: {row.state: row.energy(level) for row in rows} for level in ("pgcm", "quoted")}
     known = {level: {label: e for label, e in own.items() if e is not None} for level, own in found.items()}
-    return [Scheme(METHODS[level], own, errors=_errors(rows, level, False)) for level, own in known.items() if own]
+    return [
+        Scheme(method_name(level, rows), own, errors=_errors(rows, level, False)) for level, own in known.items() if own
+    ]
 
 
 def _relative(rows: list[SweepRow]) -> tuple[list[Scheme], str]:
@@ -118,7 +120,7 @@ def _relative(rows: list[SweepRow]) -> tuple[list[Scheme], str]:
     columns[METHODS["exp"]] = measured.energies
     computed = {(t.initial, t.final): t.b for row in rows for t in row.decays if t.multipole == "E2"}
     strengths, schemes = {METHODS["pgcm"]: computed, METHODS["exp"]: measured.strengths}, []
-    errors = {METHODS["total"]: _errors(rows, "total", True)}
+    errors = {method_name("quoted", rows): _errors(rows, "quoted", True)}
     for name, energies in columns.items():
         if energies and (base := energies.get(zero, bases.get(name))) is not None:
             above = {label: energy - base for label, energy in energies.items()}

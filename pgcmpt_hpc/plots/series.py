@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..batch.extrapolation import KEY
 from ..batch.latex import nucleus_name
-from ..batch.sweep import LEVELS, METHODS, SweepRow
+from ..batch.sweep import SHOWN, SweepRow, method_name
 from ..batch.tables import Cell
 from ..common.nucleus import Nucleus
 from . import basis
@@ -47,7 +47,7 @@ def _panels_of(rows: list[SweepRow]) -> list[_Panel]:
     ]
     if len({row.name for row in twos}) > 1 or len({row.name for row in rows}) == 1:  # one point makes no chain
         wanted.append(_Panel("$E_x(2^+_1)$ [MeV]", twos, SweepRow.excitation, partial(SweepRow.error, excitation=True)))
-    return [item for item in wanted if any(item.value(row, level) is not None for row in item.rows for level in LEVELS)]
+    return [item for item in wanted if any(item.value(row, level) is not None for row in item.rows for level in SHOWN)]
 
 
 def _in_one_basis(rows: list[SweepRow]) -> list[SweepRow]:
@@ -94,11 +94,11 @@ def chain(rows: list[SweepRow]) -> Figure | None:
     ordered = sorted(rows, key=lambda row: _by_mass(row.nucleus) if axis == "nucleus" else natural(place(row)))
     places = list(dict.fromkeys(map(place, ordered)))
     settings = sorted(set(map(setting, rows)), key=lambda values: list(map(natural, values)))
-    lines = [(*item, level) for item in enumerate(settings) for level in LEVELS] + [(0, (), "exp")]
+    lines = [(*item, level) for item in enumerate(settings) for level in SHOWN] + [(0, (), "exp")]
     figure, all_axes = panels(len(shown), 3.4, columns=2 if len(shown) == 4 else 3)
     for axes, panel in zip(all_axes, shown, strict=True):
         x = _set_axis(axes, axis, places, all(row.caption.no_core for row in rows if row.caption))
-        computed = [row for row in panel.rows if any(panel.value(row, level) is not None for level in LEVELS)]
+        computed = [row for row in panel.rows if any(panel.value(row, level) is not None for level in SHOWN)]
         for number, values, level in lines:
             mine = {place(row): row for row in computed if level == "exp" or setting(row) == values}
             curve, bars = (
@@ -107,12 +107,12 @@ def chain(rows: list[SweepRow]) -> Figure | None:
             )
             if (known := np.isfinite(curve)).any():
                 look = method_look(level, number if len(settings) > 1 else None)
-                axes.plot(np.array(x)[known], curve[known], label=METHODS[level], **look)
+                axes.plot(np.array(x)[known], curve[known], label=method_name(level, rows), **look)
                 if (barred := bars > 0).any():
                     bar = {"fmt": "none", "color": look["color"], "lw": 1.0, "capsize": 2.5}
                     axes.errorbar(np.array(x)[barred], curve[barred], bars[barred], **bar)
         axes.set_ylabel(panel.label)
-    legend_below(figure, [dict(zip(varied, values, strict=True)) for values in settings])
+    legend_below(figure, [dict(zip(varied, values, strict=True)) for values in settings], method_name("quoted", rows))
     return figure
 
 

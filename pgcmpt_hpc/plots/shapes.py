@@ -35,14 +35,14 @@ def charge_ratio(summary: Summary, values: list[float]) -> float | None:
     return float(charged @ charged / (charged @ values)) if abs(charged @ values) > 1e-6 else None
 
 
-def _beta_label(summary: Summary) -> str:
+def beta_label(summary: Summary) -> str:
     if summary.hamiltonian.no_core:
         return r"$\beta$"
     ratio = charge_ratio(summary, [vacuum.beta2 for vacuum in summary.vacua])
     return r"valence $\beta$" + (f" (of the charge: {ratio:.2g} times that)" if ratio else "")
 
 
-def _in_sextant(summary: Summary) -> tuple[Array, Array]:
+def in_sextant(summary: Summary) -> tuple[Array, Array]:
     """The distinct shapes as beta exp(i gamma) with gamma from 0 to 60 degrees, and that of each vacuum."""
     shapes = np.array([v.beta2 * np.exp(1j * np.radians(v.gamma or 0)) for v in summary.vacua])
     folded = np.pi / 3 - abs(np.angle(shapes) % (2 * np.pi / 3) - np.pi / 3)
@@ -50,13 +50,8 @@ def _in_sextant(summary: Summary) -> tuple[Array, Array]:
     return distinct, which
 
 
-def _map(axes: Any, shapes: Array, values: Array, title: str, colours: str, label: str) -> None:
-    known, top = np.isfinite(values), 1.08 * abs(shapes).max()
-    x, y, values = shapes.real[known], shapes.imag[known], values[known]
-    scale = {"cmap": colours, "vmin": 0, "vmax": max(values.max(initial=0), 1e-3)}
-    if len(x) > 2 and np.linalg.matrix_rank(np.array([x - x[0], y - y[0]]), 1e-3) == 2:
-        axes.tricontourf(x, y, values, np.linspace(0, scale["vmax"], 25), **scale)
-    dots = axes.scatter(x, y, c=values, s=22, edgecolors="black", linewidths=0.6, zorder=3, clip_on=False, **scale)
+def sextant(axes: Any, top: float, title: str, label: str) -> None:
+    """The frame of the plane, out to beta = `top`."""
     edge = top * np.concatenate([[0], np.exp(1j * np.linspace(0, np.pi / 3, 40)), [0]])
     axes.plot(edge.real, edge.imag, color="black", lw=0.8, clip_on=False)
     for gamma in (20, 40, 60):
@@ -66,34 +61,44 @@ def _map(axes: Any, shapes: Array, values: Array, title: str, colours: str, labe
     axes.spines[["top", "left", "right", "bottom"]].set_visible(False)
     axes.tick_params(top=False, direction="out")
     axes.set_title(title, size=9.5)
+
+
+def _map(axes: Any, shapes: Array, values: Array, title: str, colours: str, label: str) -> None:
+    known, top = np.isfinite(values), 1.08 * abs(shapes).max()
+    x, y, values = shapes.real[known], shapes.imag[known], values[known]
+    scale = {"cmap": colours, "vmin": 0, "vmax": max(values.max(initial=0), 1e-3)}
+    if len(x) > 2 and np.linalg.matrix_rank(np.array([x - x[0], y - y[0]]), 1e-3) == 2:
+        axes.tricontourf(x, y, values, np.linspace(0, scale["vmax"], 25), **scale)
+    dots = axes.scatter(x, y, c=values, s=22, edgecolors="black", linewidths=0.6, zorder=3, clip_on=False, **scale)
+    sextant(axes, top, title, label)
     axes.figure.colorbar(dots, cax=axes.inset_axes((1.08, 0.2, 0.04, 0.6)))
 
 
-def _planes(count: int) -> tuple[Any, list[Any]]:
+def planes(count: int) -> tuple[Any, list[Any]]:
     """Wider than they need, since the layout misplaces the title of a panel that shrinks in height."""
     return panels(count, 3.9, columns=2 if count == 4 else 3, height=3.4)
 
 
 def energy_plane(summary: Summary) -> Figure:
     """Of several vacua of one shape, the lowest."""
-    shapes, which = _in_sextant(summary)
+    shapes, which = in_sextant(summary)
     surfaces: dict[str, Any] = {"HFB": hfb_energies(summary)}
     surfaces |= {f"projected, {state_name(s.sector)}": s.projected_energies for s in summary.sectors[:2]}
-    figure, all_axes = _planes(len(surfaces))
+    figure, all_axes = planes(len(surfaces))
     for axes, (name, energies) in zip(all_axes, surfaces.items(), strict=True):
         lowest = np.full(len(shapes), np.inf)
         np.fmin.at(lowest, which, np.array(energies, dtype=float))
         base = lowest.min() if np.isfinite(lowest).any() else 0.0
-        _map(axes, shapes, lowest - base, f"{name}: MeV above {base:.2f}", "viridis", _beta_label(summary))
+        _map(axes, shapes, lowest - base, f"{name}: MeV above {base:.2f}", "viridis", beta_label(summary))
     return figure
 
 
 def collective_plane(summary: Summary) -> Figure:
-    shapes, which = _in_sextant(summary)
-    figure, all_axes = _planes(len(summary.states))
+    shapes, which = in_sextant(summary)
+    figure, all_axes = planes(len(summary.states))
     for axes, state in zip(all_axes, summary.states, strict=True):
         title = rf"{state_name(state.label)}: $\Sigma_K\, g^2$"
-        _map(axes, shapes, np.bincount(which, on_vacua(summary, state) ** 2), title, "Blues", _beta_label(summary))
+        _map(axes, shapes, np.bincount(which, on_vacua(summary, state) ** 2), title, "Blues", beta_label(summary))
     return figure
 
 

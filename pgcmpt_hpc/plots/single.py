@@ -10,7 +10,7 @@ from ..batch.latex import state_name
 from ..batch.sweep import SweepRow
 from ..common.arrays import Array
 from ..results.summary import Summary
-from . import levels, shapes
+from . import growth, levels, shapes
 from .style import key_name, legend_below, look, panels, title
 
 _AXES = ("q20", "q22", "gamma", "q30", "radius", "pairing")
@@ -33,7 +33,7 @@ def _coordinate(summary: Summary) -> tuple[Array, str, list[Array]]:
     others = [other for other in others if (other, name) != ("q20", "gamma")]  # beta2 is then held, and not q20
     bands = [v.source.partition("blocked ")[2] or v.total_parity == -1 for v in vacua]
     rows = [(band, *(round(getattr(v, other), 3) for other in others)) for v, band in zip(vacua, bands, strict=True)]
-    order = [i for i in np.argsort(x, kind="stable") if vacua[i].same_as is None]
+    order = [i for i in np.argsort(x, kind="stable") if vacua[i].same_as is None and not vacua[i].grown]
     label = key_name(f"vacua.{name}", summary.hamiltonian.no_core)
     return x, label, [np.array([i for i in order if rows[i] == row], dtype=int) for row in dict.fromkeys(rows)]
 
@@ -104,15 +104,21 @@ def convergence(summary: Summary) -> Figure:
 def figures(summary: Summary, rows: list[SweepRow]) -> dict[str, Figure]:
     if not summary.vacua:
         return {}
-    found = {"energy_curves": energy_curves(summary, rows)}
+    named, found = not summary.vacua[0].grown, {}
+    if named:
+        found["energy_curves"] = energy_curves(summary, rows)
     if summary.states:
-        found |= {"levels": levels.level_schemes([rows], [""]), "collective": collective(summary)}
+        found["levels"] = levels.level_schemes([rows], [""])
+        if summary.growth:
+            found |= {"growth": growth.energies(summary, summary.growth), "overlaps": growth.overlaps(summary)}
+        else:
+            found["collective"] = collective(summary)
         if summary.states[0].correction:
             found["convergence"] = convergence(summary)
-    if any(vacuum.symmetry not in (None, "axial") for vacuum in summary.vacua):
+    if not summary.growth and any(vacuum.symmetry not in (None, "axial") for vacuum in summary.vacua):
         found["energy_plane"] = shapes.energy_plane(summary)
         found |= {"collective_plane": shapes.collective_plane(summary)} if summary.states else {}
-    if summary.vacua[0].proton_levels is not None:
+    if named and summary.vacua[0].proton_levels is not None:
         x, name, lines = _coordinate(summary)
         found["single_particle"] = shapes.single_particle(summary, x, name, max(lines, key=len))
     return {name: title(figure, rows, "" if summary.converged else "not converged") for name, figure in found.items()}

@@ -71,8 +71,8 @@ def method_look(level: str, line: int | None) -> dict[str, Any]:
     """The colour tells the method, unless it has to tell the `line`."""
     if level == "exp":
         return {"color": "black", "marker": "*", "ms": 8, "ls": "none", "zorder": 3}
-    k = LEVELS.index(level)
-    filled = {} if level == "total" else {"mfc": "white"}
+    k = LEVELS.index("total" if level == "quoted" else level)
+    filled = {} if level in ("total", "quoted") else {"mfc": "white"}
     return look(k) | filled | {"ls": (":", "--", "-")[k], "color": look(k if line is None else line)["color"]}
 
 
@@ -106,15 +106,19 @@ def settings_text(settings: Mapping[str, Cell]) -> str:
     return "".join(f", {_symbol(key)} = {plain(value)} {_unit(key)}".rstrip() for key, value in values.items())
 
 
-def legend_below(figure: Any, lines: Sequence[Mapping[str, Cell]] = ()) -> None:
-    """One for all panels, in room of its own, so that it covers no curve. `lines` are the settings of the colours."""
+def legend_below(figure: Any, lines: Sequence[Mapping[str, Cell]] = (), best: str = METHODS["total"]) -> None:
+    """One for all panels, in room of its own, so that it covers no curve. `lines` are the settings of the colours.
+
+    `best` is the label of the method that goes furthest.
+    """
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if len(lines) > 1:
-        for level in (level for level in LEVELS if METHODS[level] in entries):
-            entries[METHODS[level]] = Line2D([], [], **method_look(level, None) | {"color": "0.3"})
+        for level, name in zip(LEVELS, (METHODS["hfb"], METHODS["pgcm"], best), strict=True):
+            if name in entries:
+                entries[name] = Line2D([], [], **method_look(level, None) | {"color": "0.3"})
         for number, settings in enumerate(lines):
             entries[settings_text(settings).removeprefix(", ")] = Line2D([], [], color=look(number)["color"], lw=4)
     if not entries:

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 from ..common.nucleus import G_FACTORS, halved
 from . import structure
+from .growth import GrowthRecord, Round
 from .hamiltonian import ChannelRecord, ThreeBodyRecord
+from .quoting import quoted_method
 from .second_order import ShiftRecord
 from .states import SectorRecord, StateRecord, TransitionRecord
 from .summary import Summary
@@ -26,6 +28,25 @@ def _k_content(state: StateRecord) -> str | None:
     shares = state.observables.k_content or {}
     shown = ", ".join(f"{k}: {share:.1%}" for k, share in shares.items() if share > 5e-4)
     return shown if shares.keys() - {"0"} else None
+
+
+def _shortened(values: Sequence[float], form: str) -> str:
+    """Of a long list, its two ends."""
+    texts = [format(value, form) for value in values]
+    return " ".join(texts if len(texts) <= 12 else [*texts[:6], "...", *texts[-3:]])
+
+
+def _by_vacuum(state: StateRecord) -> str | None:
+    found = state.correction
+    return None if not found or found.leading else _shortened(found.e2_by_vacuum, ".3f")
+
+
+def _leading(state: StateRecord) -> str | None:
+    return (
+        " ".join(str(q + 1) for q in state.correction.leading)
+        if state.correction and state.correction.leading
+        else None
+    )
 
 
 _RADIUS: Column[VacuumRecord] = Column("radius", "radius [{}]", ".3f")
@@ -50,7 +71,7 @@ _NORMS: list[Column[SectorRecord]] = [
     Column("sector", "J"),
     Column("kept", "kept", "d"),
     Column("cut", "cut", ".1e"),
-    Column("norm_eigenvalues", "eigenvalues", "<.2e"),
+    Column(lambda sector: _shortened(sector.norm_eigenvalues, ".2e"), "eigenvalues"),
 ]
 _OBSERVABLES: list[Column[StateRecord]] = [
     Column("label", "state"),
@@ -83,7 +104,9 @@ _SOLVE: list[Column[StateRecord]] = [
     Column("first_order_norm", "norm", ".4f"),
     Column("e2_singles", "singles [{}]", ".4f"),
     Column("e2_doubles", "doubles [{}]", ".4f"),
-    Column("e2_by_vacuum", "by vacuum [{}]", "<.3f"),
+    Column(_by_vacuum, "by vacuum [MeV]"),
+    Column(_leading, "leading vacua"),
+    Column("variance_share", "their share of the variance", ".0%"),
 ]
 _SHIFTS: list[Column[tuple[str, ShiftRecord]]] = [
     Column(lambda row: row[0], "state"),
@@ -96,6 +119,9 @@ _ENERGIES: list[Column[StateRecord]] = [
     Column("label", "state"),
     Column("e_pgcm", "PGCM", ".6f"),
     Column("window_cost", "window", ".3f"),
+    Column(lambda state: state.variance if state.overlaps else None, "variance", ".3f"),
+    Column("e_extrapolated", "extrapolated", ".4f"),
+    Column("e_extrapolated_error", "+-", ".3f"),
     Column("e2", "E(2)", ".6f"),
     Column("e2_error", "solver", ".1e"),
     Column("e2_shift_spread", "shift", ".3f"),
@@ -106,6 +132,14 @@ _ENERGIES: list[Column[StateRecord]] = [
     Column("ex_total", "Ex(PT2)", ".4f"),
     Column("ex_total_error", "+-", ".2f"),
     Column("converged", "converged", ""),
+]
+_QUOTED: list[Column[StateRecord]] = [
+    Column("label", "state"),
+    Column("energy", "energy", ".4f"),
+    Column("energy_error", "+-", ".3f"),
+    Column("ex", "Ex", ".4f"),
+    Column("ex_error", "+-", ".3f"),
+    Column(lambda state: {"pgcm": "PGCM", "total": "PGCM-PT(2)"}.get(quoted_method(state), "extrapolated"), "from"),
 ]
 _ERROR_BAR = (
     "  +-: the method's error in this basis, as an estimate that is meant to hold nine times in ten (docs/accuracy.md)"
@@ -177,6 +211,26 @@ def _vacua(vacua: Sequence[VacuumRecord], no_core: bool) -> list[str]:
     ]
 
 
+def _growth(growth: GrowthRecord | None, states: Sequence[StateRecord]) -> list[str]:
+    if not growth:
+        return []
+
+    def column(label: str) -> Column[Round]:
+        return Column(lambda item: next((x.e_pgcm for x in item.states if x.label == label), None), label, ".4f")
+
+    columns = [Column[Round]("vacua", "grown", "d"), *(column(state.label) for state in states[:10])]
+    lines = table("PGCM energies after each round of the growth [MeV]", columns, growth.rounds)
+    lines += [f"  the determinants are {growth.symmetry}", f"  it stopped since {growth.stopped}"]
+    if growth.lawson:
+        lines.append(f"  up to {growth.lawson:g} H_cm set the spurious states apart; no energy holds that term")
+    return lines
+
+
+def _quoted(states: Sequence[StateRecord]) -> list[str]:
+    barred = any(state.energy_error is not None for state in states)
+    return table("Energies to quote [MeV]", _QUOTED, states) + ([_ERROR_BAR] if barred else [])
+
+
 def _observables(summary: Summary) -> list[str]:
     lines = table("Observables of the PGCM states (no PT(2) correction)", _OBSERVABLES, summary.states)
     if any(state.observables.q_spectroscopic is not None for state in summary.states):
@@ -201,7 +255,6 @@ def _energies(states: Sequence[StateRecord]) -> list[str]:
         *table("Shifts [MeV]", _SHIFTS, shifts),
         *table(f"Energies [MeV], shift {next(iter(solved.values())).shift:g} MeV", _ENERGIES, states),
         "  " + "; ".join(legend),
-        *([_ERROR_BAR] if any(state.e_total_error is not None for state in states) else []),
         *window,
     ]
 
@@ -211,10 +264,12 @@ def report(summary: Summary) -> str:
         *_hamiltonian(summary),
         *_vacua(summary.vacua, summary.hamiltonian.no_core),
         *structure.single_particle(summary),
+        *_growth(summary.growth, summary.states),
         *table("Norm matrices", _NORMS, summary.sectors),
         *structure.occupations(summary.states),
         *_observables(summary),
         *_energies(summary.states),
+        *_quoted(summary.states),
     ]
     if summary.warnings:
         lines += ["", "Warnings"]

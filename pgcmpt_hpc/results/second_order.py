@@ -51,6 +51,8 @@ class Correction(ShiftRecord):
     e2_lost: float = result("An estimate of what a cut lost", "MeV", table=True)
     grid_error: float = result("The change of E(2) on a finer grid", "MeV")
     variance: float = result("⟨(H - e_pgcm)²⟩", "MeV^2", null=True)
+    leading: tuple[int, ...] | None = result("The vacua that bring excitations, from 0, unless all do", default=None)
+    variance_share: float | None = result("The share of `variance` that those hold, estimated from below", default=None)
     e2_by_vacuum: tuple[float, ...] = result("E(2) by vacuum. The basis is redundant, so only the sum is unique", "MeV")
     e2_vacua: float = result("The part of E(2) from 0 quasiparticles, with the same caveat", "MeV")
     e2_singles: float = result("From 2 quasiparticles", "MeV")

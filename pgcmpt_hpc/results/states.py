@@ -66,6 +66,17 @@ class StateRecord:
     e_pgcm: float = result("The PGCM energy", "MeV", table=True)
     window_cost: float | None = result("With `vacua.window`: `e_pgcm` less its value without one", "MeV", default=None)
     e0: float = result("⟨F⟩", "MeV")
+    variance: float | None = result(
+        "⟨(H - e_pgcm)²⟩; with PT(2), or with grown vacua", "MeV^2", default=None, null=True
+    )
+    e_extrapolated: float | None = result(
+        "The PGCM energy [at zero variance](growth.md#extrapolation), if the rounds of a growth allow it",
+        "MeV",
+        default=None,
+        null=True,
+        table=True,
+    )
+    e_extrapolated_error: float | None = result("Its error bar", "MeV", default=None, null=True, table=True)
     correction: Correction | None = inline(None)
     e_total: float | None = result("`e_pgcm` + `e2`", "MeV", default=None, null=True, table=True)
     e_total_error: float | None = result(
@@ -74,6 +85,13 @@ class StateRecord:
         default=None,
         table=True,
     )
+    energy: float | None = result(
+        "The one to quote: of `e_total` and `e_extrapolated`, that with the smaller error bar, and else `e_pgcm`",
+        "MeV",
+        default=None,
+        table=True,
+    )
+    energy_error: float | None = result("Its error bar, or `null`", "MeV", default=None, null=True, table=True)
     ex_pgcm: float = result(
         "`e_pgcm` above that of 0+1; with an odd Z or N, above the lowest of the run", "MeV", table=True
     )
@@ -85,17 +103,24 @@ class StateRecord:
         table=True,
     )
     ex_total_error: float | None = result("The same estimate for `ex_total`", "MeV", default=None, table=True)
+    ex: float | None = result("The same for `energy`", "MeV", default=None, table=True)
+    ex_error: float | None = result("Its error bar", "MeV", default=None, table=True)
+    height: float | None = result(
+        "With PT(2): `e_pgcm` above the lowest PGCM state of any J and parity", "MeV", default=None
+    )
     observables: Expectations = inline()
     projection_error: float = result("The largest miss of ⟨J²⟩, the numbers and their variances")
     weights: tuple[float, ...] = result(
         "f over the vacua, or the `members` of its sector. Each vacuum has a positive overlap with the one most like it"
     )
     collective: tuple[float, ...] = result("N^(1/2) f, with its largest entry positive")
+    overlaps: tuple[float, ...] | None = result(
+        "With grown vacua: its squared overlap with each projected vacuum", default=None
+    )
 
 
-def lowest_state(energies: Sequence[tuple[float, float | None]]) -> int:
-    """Its place, from `e_pgcm` and `e_total` of each state. The latter is the quoted one, if there is any."""
-    return first_lowest([pgcm if total is None else total for pgcm, total in energies], SAME_ENERGY)
+def lowest_state(energies: Sequence[float]) -> int:
+    return first_lowest(energies, SAME_ENERGY)
 
 
 @dataclass(frozen=True, kw_only=True)

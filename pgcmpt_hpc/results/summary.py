@@ -5,6 +5,7 @@ from typing import Any
 
 from ..common.ties import SAME_ENERGY, first_lowest
 from .fields import keys, records_under, result
+from .growth import GrowthRecord
 from .hamiltonian import CurrentsRecord, HamiltonianRecord, NucleusRecord
 from .states import SectorRecord, StateRecord, TransitionRecord
 from .vacua import VacuumRecord
@@ -37,9 +38,10 @@ class Summary:
     warnings: tuple[str, ...] = result("Read them before you use a number")
     nucleus: NucleusRecord = result("The nucleus")
     hamiltonian: HamiltonianRecord = result("Its Hamiltonian")
-    vacua: tuple[VacuumRecord, ...] = result("In the order of the input")
+    vacua: tuple[VacuumRecord, ...] = result("In the order of the input, and then the grown ones")
+    growth: GrowthRecord | None = result("How vacua were grown, if any were", default=None)
     sectors: tuple[SectorRecord, ...] = result("One for each J and parity")
-    states: tuple[StateRecord, ...] = result("In the order of `states.list`")
+    states: tuple[StateRecord, ...] = result("In the order of `states.list`, and then the lowest levels, rising")
     missing_states: tuple[str, ...] | None = result("Those of the list that the vacua cannot make", default=None)
     transitions: tuple[TransitionRecord, ...] = result("Between those states")
     observables_level: str = result("`PGCM`: no moment, radius or strength has a PT(2) correction")

@@ -1,65 +1,83 @@
 """How far PGCM-PT(2) may be from the exact energy of the same Hamiltonian. docs/accuracy.md has the fit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ..common.nucleus import Label
 from .second_order import Correction
-from .states import SectorRecord, StateRecord
+from .states import StateRecord
 
 FITTED_SHIFT = 10.0  # MeV
-Figure = Callable[[Correction], float]
+Terms = Callable[[StateRecord, Correction], tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A weighted sum of figures that the run has measured."""
+
+    terms: Terms
+    weights: tuple[float, ...]
+
+    def of(self, state: StateRecord) -> float:
+        assert state.correction
+        return sum(
+            weight * term for weight, term in zip(self.weights, self.terms(state, state.correction), strict=True)
+        )
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A figure of the solve, and the height above the lowest PGCM state: what the vacua lack shows in no figure."""
+    """Without a bar for excitation energies, those of the two states are added in quadrature."""
 
-    figure: Figure
-    weights: tuple[float, ...]  # of `terms`
-
-    def terms(self, state: StateRecord, sectors: Sequence[SectorRecord]) -> tuple[float, float, float]:
-        """The figure, and the height of the first state of a J and parity or else of a later one."""
-        assert state.correction
-        height = state.e_pgcm - min(energy for sector in sectors for energy in sector.energies)
-        later = Label.parse(state.label).index > 1
-        return self.figure(state.correction), height * (not later), height * later
-
-    def error(self, state: StateRecord, sectors: Sequence[SectorRecord]) -> float:
-        return sum(weight * term for weight, term in zip(self.weights, self.terms(state, sectors), strict=True))
+    total: Bar
+    excitation: Bar | None
 
 
-def width(found: Correction) -> float:
-    return math.sqrt(max(found.variance, 0))
-
-
-def spread(found: Correction) -> float:
+def _spread(found: Correction) -> float:
     return found.e2_shift_spread or 0.0
 
 
-TOTAL = Rule(width, (0.13, 0.36, 0.55))
-EXCITATION = Rule(spread, (0.90, 0.33, 0.49))
+def _heights(state: StateRecord) -> tuple[float, float]:
+    """That of the first state of a J and parity, and that of a later one. What named vacua lack shows in no solve."""
+    return (0.0, state.height or 0.0) if Label.parse(state.label).index > 1 else (state.height or 0.0, 0.0)
+
+
+def _of_grown(state: StateRecord, found: Correction) -> tuple[float, ...]:
+    """The size of E(2), what the variance outside the first-order space would add to it, and its spread over shifts."""
+    share = max(found.variance_share or 1.0, 0.05)
+    return abs(found.e2), abs(found.e2) * (1 - share) / share, _spread(found)
+
+
+NAMED = Rule(
+    Bar(lambda state, found: (math.sqrt(max(found.variance, 0)), *_heights(state)), (0.13, 0.36, 0.55)),
+    Bar(lambda state, found: (_spread(found), *_heights(state)), (0.90, 0.33, 0.49)),
+)
+GROWN = Rule(Bar(_of_grown, (0.2, 1.0, 1.0)), None)
 
 
 def _of_solve(found: Correction) -> float:
     """What the fit does not hold."""
-    return (found.e2_error or 0) + abs(found.e2_lost) + (0 if found.shift == FITTED_SHIFT else spread(found))
+    return (found.e2_error or 0) + abs(found.e2_lost) + (0 if found.shift == FITTED_SHIFT else _spread(found))
 
 
-def with_errors(states: Sequence[StateRecord], sectors: Sequence[SectorRecord]) -> tuple[StateRecord, ...]:
-    """An energy that rests on an unconverged state gets none."""
-    solve = {state.label: _of_solve(state.correction) for state in states if state.correction and state.converged}
-    zero = next((state.label for state in states if state.ex_total == 0 and state.label in solve), None)
+def with_error(state: StateRecord, rule: Rule) -> StateRecord:
+    """An unconverged state gets none."""
+    if not (state.correction and state.converged):
+        return state
+    return replace(state, e_total_error=rule.total.of(state) + _of_solve(state.correction))
 
-    def of(state: StateRecord) -> StateRecord:
-        if (own := solve.get(state.label)) is None:
-            return state
-        state = replace(state, e_total_error=TOTAL.error(state, sectors) + own)
-        if zero is None:
-            return state
-        return replace(
-            state, ex_total_error=(EXCITATION.error(state, sectors) + own + solve[zero]) * (state.label != zero)
-        )
 
-    return tuple(map(of, states))
+def above(state: StateRecord, zero: StateRecord | None, rule: Rule) -> StateRecord:
+    """With its excitation energy, and with the bar of that if both states have one."""
+    if not (zero and state.correction and zero.correction) or state.e_total is None or zero.e_total is None:
+        return state
+    if state.e_total_error is None or zero.e_total_error is None:
+        error = None
+    elif state.label == zero.label:
+        error = 0.0
+    elif rule.excitation:
+        error = rule.excitation.of(state) + _of_solve(state.correction) + _of_solve(zero.correction)
+    else:
+        error = math.hypot(state.e_total_error, zero.e_total_error)
+    return replace(state, ex_total=state.e_total - zero.e_total, ex_total_error=error)

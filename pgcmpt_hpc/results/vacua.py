@@ -35,6 +35,7 @@ class LevelRecord:
 @dataclass(frozen=True, kw_only=True)
 class VacuumRecord:
     source: str = result("The constraints, or the file")
+    grown: bool | None = result("Whether the program [chose it](growth.md)", default=None)
     pairing: float = result("The factor on the pairing field in the search")
     energy: float = result("⟨H⟩ without projection", "MeV")
     pairing_energy: float = result("Its pairing part", "MeV")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common.nucleus import SPECIES, Label, Nucleus
+from ..common.nucleus import SPECIES, Label
 from ..config.schema import Pt2Keys
 from ..interaction.model import Hamiltonian
 from ..interaction.threebody.densities import shell_model_density
@@ -141,12 +141,11 @@ def of_solve(keys: Pt2Keys, label: str, found: Correction) -> list[Doubt]:
     return doubts
 
 
-def of_error_bars(nucleus: Nucleus) -> list[Doubt]:
-    text = (
-        "in an odd-odd nucleus the error bars hold only half of the time, since low levels of other blockings are "
-        "missed; add those to vacua.blocked"
+def of_rivals(last: Label, rivals: list[Label]) -> Doubt:
+    others = " or ".join(map(str, rivals))
+    return Doubt(
+        f"{others} may truly lie below {last}, since the PGCM has them close; more grown vacua or PT(2) decide"
     )
-    return [Doubt(text)] if all(number % 2 for number in nucleus.numbers) else []
 
 
 def of_intruders(keys: Pt2Keys, label: str, found: Correction) -> list[Doubt]:

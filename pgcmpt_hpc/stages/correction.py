@@ -18,7 +18,7 @@ _REFINEMENTS = 3
 _LAYOUT = 2  # of the amplitudes in stored vectors
 
 
-def _on_grid(problem: Problem, projection: Projection, grid: Grid, key: str) -> Correction:
+def _on_grid(problem: Problem, projection: Projection, grid: Grid, key: str, variance: float | None) -> Correction:
     job, label, spreads = problem.job, problem.state.label, projection.spreads
     keys, spherical = job.config.pt2, all(spread.spin[0] > 1 - 1e-6 for spread in spreads)
     steps = expected_steps(problem.basis.space, spherical, keys.tolerance)
@@ -39,10 +39,12 @@ def _on_grid(problem: Problem, projection: Projection, grid: Grid, key: str) -> 
             if not job.team.agreed(all(item.error <= keys.tolerance for item in solutions)):
                 watch.save()
             finer = job.team.agreed(projection.rule.finer(grid, spreads, label.spin))
-            return correction_record(setup, subspace, solutions, solver, finer, resumed)
+            return correction_record(setup, subspace, solutions, solver, finer, resumed, variance)
 
 
-def second_order_energy(problem: Problem, projection: Projection, state_key: str) -> tuple[Correction, str]:
+def second_order_energy(
+    problem: Problem, projection: Projection, state_key: str, variance: float | None
+) -> tuple[Correction, str]:
     """Collective. `state_key` stands for all that the equation depends on, but the grid and the keys of [pt2].
 
     Also gives the key of the solver's stored vectors.
@@ -54,7 +56,7 @@ def second_order_energy(problem: Problem, projection: Projection, state_key: str
             [projection.rule.for_excitations(projection.spreads, spin, refinement + k) for k in (0, 1)]
         )
         key = fingerprint(state_key, vacua, grid, keys.shift, keys.energy_cut, keys.importance_cut, _LAYOUT)
-        found = _on_grid(problem, projection, grid, key)
+        found = _on_grid(problem, projection, grid, key, variance)
         # Too coarse a grid can also make S indefinite, and the solver then runs out of vectors early.
         stalled = not found.converged and found.stalled
         moved = found.converged and found.grid_error > keys.tolerance / 2

@@ -10,28 +10,61 @@ from ..common.arrays import Array
 from ..costs.memory import choose_operator, kept_bytes
 from ..costs.second_order import Need, resources
 from ..costs.sharing import Plan, make_plan
+from ..parallel.vectors import Gather
+from ..pgcm.sectors import SolvedSector
 from ..pgcm.states import PgcmState
 from ..projection.grids import Grid
 from ..pt2.kernels.assembled import Assembled
+from ..pt2.kernels.border import Border, Bordered
 from ..pt2.kernels.matrix_free import MatrixFree
 from ..pt2.kernels.projected import KernelOperator, ProjectedSpace
 from ..pt2.solver.blocks import Blocks
+from ..pt2.solver.bordered import WithBorder
 from ..pt2.solver.equation import AmplitudeEquation
 from ..pt2.solver.factored import LARGEST, Factored
 from ..pt2.solver.preconditioner import Preconditioner
 from ..pt2.solver.spin_boost import SpinBoost, boost_tasks
-from .first_order import Basis, truncation
+from .first_order import Basis, norm_on_source, truncation
 from .job import Job
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One PGCM state in its first-order space. `norms` are those of its members."""
+    """One PGCM state in its first-order space. `basis` has the excitations of the `leading` vacua, and `whole` of all.
+
+    `sector` has N and H of the PGCM.
+    """
 
     job: Job
     basis: Basis
+    whole: Basis
+    leading: tuple[int, ...]
     state: PgcmState
-    norms: Array
+    sector: SolvedSector
+
+    @property
+    def is_leading(self) -> Array:
+        """For each member."""
+        return np.isin(self.state.members.vacuum, self.leading)
+
+    @property
+    def others(self) -> list[int]:
+        """The vacua that bring members and no excitations."""
+        return [q for q, count in enumerate(self.state.members.counts) if count and q not in self.leading]
+
+    def outside(self, border: Border, grid: Grid) -> Array:
+        """Collective. The part of h1 from the other vacua, sum over q of <Phi^I(p)| (H - E) P |Phi(q)> f(q)."""
+        state, own, rest = self.state, np.zeros(self.basis.distribution.local), ~self.is_leading
+        if len(border):
+            found = norm_on_source(
+                self.job, self.whole, state, grid, lambda p, q: p in self.leading and q in self.others
+            )
+            members, pieces = np.flatnonzero(self.is_leading), self.basis.distribution.pieces()
+            wanted = {int(members[q]): (k := np.arange(x.start, x.stop), np.ones(len(k))) for q, x, _ in pieces}
+            with closing(Gather(self.whole.distribution, wanted)) as gather:
+                own = gather.fetch(found)
+        shifted = self.sector.energy - state.energy * self.sector.norm
+        return border.joined(own, shifted[np.ix_(rest, rest)] @ state.weights[rest])
 
     def on(self, grid: Grid) -> tuple[ProjectedSpace, Plan]:
         """Collective. With the plan that shares out a product."""
@@ -47,6 +80,7 @@ class SetUp:
     problem: Problem
     projected: ProjectedSpace
     plan: Plan
+    border: Border
     equation: AmplitudeEquation
     whole: KernelOperator
     operator: str
@@ -56,22 +90,32 @@ class SetUp:
         """Collective. The number of amplitudes that the truncation leaves."""
         return int(self.projected.team.sum(np.array(self.equation.kept.sum())))
 
+    @property
+    def is_assembled(self) -> bool:
+        return isinstance(self.equation.kernels, Bordered) and isinstance(self.equation.kernels.inner, Assembled)
+
     def preconditioner(self, stack: ExitStack) -> Preconditioner:
         """Collective. It lives until the stack closes."""
         projected, equation, team, boost = self.projected, self.equation, self.projected.team, None
-        if isinstance(equation.kernels, Assembled) and self.kept <= LARGEST:
-            return Factored(projected, equation.kernels)
+        if isinstance(equation.kernels, Bordered) and self.is_assembled and self.kept <= LARGEST:
+            return Factored(projected, equation.kernels, equation.kept)
         if tasks := boost_tasks(projected.space, projected.grid):
             plan = team.on_root(lambda: make_plan(projected.space, projected.grid, team.size, tasks=tasks))
             boost = stack.enter_context(closing(SpinBoost(projected, plan.share(team.rank))))
-        return stack.enter_context(closing(Blocks(projected, equation.gaps, equation.e0, self.problem.norms, boost)))
+        norms, gaps = np.diag(self.problem.sector.norm)[self.problem.is_leading], self.problem.basis.gaps
+        blocks = stack.enter_context(closing(Blocks(projected, gaps, equation.e0, norms, boost)))
+        return WithBorder(blocks, self.border, equation.e0) if len(self.border) else blocks
 
 
 def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack) -> SetUp:
     """Collective. `steps` is what the solve is expected to take. The operators live until the stack closes."""
     job, basis, state, config = problem.job, problem.basis, problem.state, problem.job.config
     (projected, plan), room = problem.on(grid), job.node_memory / job.ranks_on_node
-    vectors = basis.reference(state), basis.source(state), basis.gaps, basis.space.paired
+    border = Border.of(projected, [basis.space.given[q] for q in problem.others])
+    zeros = np.zeros(len(border))
+    reference = border.joined(basis.reference(state), state.weights[~problem.is_leading])
+    source, gaps, ranks = (border.joined(x, zeros) for x in (basis.source(state), basis.gaps, basis.ranks))
+    vectors = reference, source, gaps, basis.space.paired, problem.outside(border, grid)
 
     @cache
     def needs(kept: float) -> dict[str, Need]:
@@ -85,21 +129,23 @@ def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack) -> SetUp:
 
     def matrix_free() -> KernelOperator:
         spare = kept_bytes(needs(1.0)["matrix-free"], room)
-        return stack.enter_context(closing(MatrixFree(projected, plan.share(job.team.rank), spare)))
+        return Bordered(stack.enter_context(closing(MatrixFree(projected, plan.share(job.team.rank), spare))), border)
 
     def assembled(kept: Array) -> KernelOperator:
         # <F> of one vacuum is near E0, which keeps the stored entries small.
         near_e0 = sum(float(np.vdot(f, p.whole[0])) for f, p in zip(basis.fock.fock, basis.space.vacua[0], strict=True))
-        return stack.enter_context(closing(Assembled(projected, near_e0, kept)))
+        return Bordered(stack.enter_context(closing(Assembled(projected, near_e0, kept[: border.inner.local]))), border)
 
     if config.pt2.energy_cut is None and config.pt2.importance_cut is None:
         name = chosen(1.0)
-        whole = assembled(np.ones(basis.distribution.local, dtype=bool)) if name == "assembled" else matrix_free()
-        return SetUp(problem, projected, plan, AmplitudeEquation(basis.distribution, whole, *vectors), whole, name)
+        whole = assembled(np.ones(len(source), dtype=bool)) if name == "assembled" else matrix_free()
+        return SetUp(
+            problem, projected, plan, border, AmplitudeEquation(border.distribution, whole, *vectors), whole, name
+        )
     whole = matrix_free()
-    equation = AmplitudeEquation(basis.distribution, whole, *vectors)
-    equation.kept = truncation(config.pt2, basis, equation)
-    name = chosen(float(job.team.sum(np.array(equation.kept.sum()))) / basis.distribution.size)
+    equation = AmplitudeEquation(border.distribution, whole, *vectors)
+    equation.kept = truncation(config.pt2, equation, ranks)
+    name = chosen(float(job.team.sum(np.array(equation.kept.sum()))) / border.distribution.size)
     if name == "assembled":
         equation.kernels = assembled(equation.kept)
-    return SetUp(problem, projected, plan, equation, whole, name)
+    return SetUp(problem, projected, plan, border, equation, whole, name)

@@ -1,6 +1,7 @@
 """Setting up the first-order equation of one state: its basis, its right-hand side, its operator and its truncation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,13 +9,17 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..config.schema import Pt2Keys
+from ..costs.sharing import make_plan
 from ..interaction.multipoles import Force
 from ..meanfield.energy import fields_of
 from ..meanfield.vacuum import Bogoliubov, Vacuum, from_arrays, to_arrays
 from ..parallel.vectors import Distribution, add_terms
+from ..pgcm.basis import Members
 from ..pgcm.states import PgcmState
-from ..projection.grids import Symmetries
-from ..pt2.kernels.projected import FockBasis
+from ..projection.grids import Grid, Symmetries
+from ..pt2.kernels.matrix_free import MatrixFree
+from ..pt2.kernels.projected import FockBasis, ProjectedSpace
+from ..pt2.kernels.tasks import regular_tasks
 from ..pt2.solver.equation import AmplitudeEquation
 from ..pt2.space.first_order import Amplitudes, FirstOrderSpace
 from ..pt2.space.source import high_part, low_part, pieces
@@ -26,14 +31,14 @@ from .reuse import Reuse
 class Basis:
     """The excitations, in the quasiparticles that make the 11 part of F diagonal. States with one F share it.
 
-    The arrays are a rank's part of [amplitude]: `gaps` is the sum of
-    the quasiparticle energies of I, `vacuum_of` is the member q, and `h_on_vacua` is c^I(q) = <Phi^I(q)| H |Phi(q)>.
+    The arrays are a rank's part of [amplitude]: `gaps` is the sum of the quasiparticle energies of I, `member_of` is
+    the member q among all of its sector, and `h_on_vacua` is c^I(q) = <Phi^I(q)| H |Phi(q)>.
     """
 
     fock: FockBasis
     gaps: Array
     ranks: Array  # 0, 2 or 4 quasiparticles
-    vacuum_of: Array
+    member_of: Array
     h_on_vacua: Array
 
     @property
@@ -46,11 +51,11 @@ class Basis:
 
     def reference(self, state: PgcmState) -> Array:
         """The PGCM state, Eq. (28), as amplitudes: f(q) for I = 0, and zero elsewhere."""
-        return np.asarray(state.weights[self.vacuum_of] * (self.ranks == 0))
+        return np.asarray(state.weights[self.member_of] * (self.ranks == 0))
 
     def source(self, state: PgcmState) -> Array:
         """(H - E_ref) |Theta> as amplitudes: r^I(q) = f(q) (c^I(q) - E_ref delta_I0). N r is the h1 of Eq. (59)."""
-        return np.asarray(state.weights[self.vacuum_of] * self.h_on_vacua - state.energy * self.reference(state))
+        return np.asarray(state.weights[self.member_of] * self.h_on_vacua - state.energy * self.reference(state))
 
 
 def _less_fermi_energy(fock: Array, number: int, projected: bool) -> Array:
@@ -95,58 +100,77 @@ def _h_on_vacua(force: Force, amplitudes: Amplitudes) -> Array:
     return np.asarray(total * amplitudes.scale)
 
 
-def build_basis(
-    job: Job,
-    force: Force,
-    vacua: list[Vacuum],
-    counts: tuple[int, ...],
-    fock: list[Array],
-    projected: Symmetries,
-    key: str,
-) -> Basis:
-    """The quasiparticle energies are the eigenvalues of u^T f u - v^T f v, with f less its Fermi energy."""
-    h = force.hamiltonian
-    shifted = [_less_fermi_energy(fock[s], h.numbers[s], projected.numbers[s]) for s in (0, 1)]
-    # Degenerate quasiparticles could come out differently on another machine, and stored amplitudes refer to them.
-    keys = [f"{key}-{q}" for q in range(len(vacua))]
+@dataclass(frozen=True, eq=False)
+class Excitations:
+    """The vacua in the quasiparticles of one F, whose energies are the eigenvalues of u^T f u - v^T f v.
 
-    def compute(_: list[str]) -> Iterator[dict[str, Vacuum]]:
-        turned = job.team.on_root(lambda: [(_diagonal(p, shifted[0]), _diagonal(n, shifted[1])) for p, n in vacua])
-        yield dict(zip(keys, turned, strict=True))
+    `shifted` is f less its Fermi energy.
+    """
 
-    stored = Reuse("quasiparticles", to_arrays, partial(from_arrays, h.spaces))
-    found = list(stored.get(job, keys, compute).values())
-    amplitudes = Amplitudes(
-        job.team,
-        job.team.on_root(
-            lambda: FirstOrderSpace.of(found, projected, bool(job.config.vacua.window), counts).with_orbits()
-        ),
-    )
+    job: Job
+    force: Force
+    vacua: list[Vacuum]
+    fock: list[Array]
+    shifted: list[Array]
+    projected: Symmetries
 
-    def each(values: Callable[[Bogoliubov, Array], Array]) -> Array:
-        with job.team.together():
-            return amplitudes.each(lambda q: list(map(values, amplitudes.space.vacua[q], shifted)))
+    @classmethod
+    def of(
+        cls, job: Job, force: Force, vacua: list[Vacuum], fock: list[Array], projected: Symmetries, key: str | None
+    ) -> "Excitations":
+        """Collective. They are stored under a `key`, since stored amplitudes refer to them and rounding picks among
+        degenerate quasiparticles.
+        """
+        h, keys = force.hamiltonian, [f"{key}-{q}" for q in range(len(vacua))]
+        shifted = [_less_fermi_energy(fock[s], h.numbers[s], projected.numbers[s]) for s in (0, 1)]
 
-    gaps, ranks = each(_gaps), each(lambda _, f: np.ones(len(f), np.int8))
-    pieces_here = list(amplitudes.distribution.pieces())
-    vacuum_of = np.repeat([q for q, _, _ in pieces_here], [local.stop - local.start for _, _, local in pieces_here])
-    return Basis(
-        FockBasis(amplitudes, fock),
-        gaps,
-        ranks.astype(np.int8),
-        vacuum_of.astype(np.int16),
-        _h_on_vacua(force, amplitudes),
-    )
+        def compute(_: list[str]) -> Iterator[dict[str, Vacuum]]:
+            turned = job.team.on_root(lambda: [(_diagonal(p, shifted[0]), _diagonal(n, shifted[1])) for p, n in vacua])
+            yield dict(zip(keys, turned, strict=True))
+
+        stored = Reuse("quasiparticles", to_arrays, partial(from_arrays, h.spaces))
+        found = stored.get(job, keys, compute) if key else next(compute(keys))
+        return cls(job, force, list(found.values()), fock, shifted, projected)
+
+    def basis(self, members: Members, excited: Collection[int]) -> Basis:
+        """Collective. That of the members of the `excited` vacua."""
+        team, windowed = self.job.team, bool(self.job.config.vacua.window)
+        counts = tuple(count if q in excited else 0 for q, count in enumerate(members.counts))
+        space = team.on_root(lambda: FirstOrderSpace.of(self.vacua, self.projected, windowed, counts).with_orbits())
+        amplitudes = Amplitudes(team, space)
+
+        def each(values: Callable[[Bogoliubov, Array], Array]) -> Array:
+            with team.together():
+                return amplitudes.each(lambda q: list(map(values, space.vacua[q], self.shifted)))
+
+        gaps, ranks = each(_gaps), each(lambda _, f: np.ones(len(f), np.int8))
+        numbers, here = np.flatnonzero(np.isin(members.vacuum, list(excited))), list(amplitudes.distribution.pieces())
+        member_of = np.repeat(numbers[[q for q, _, _ in here]], [local.stop - local.start for _, _, local in here])
+        fock, h_on_vacua = FockBasis(amplitudes, self.fock), _h_on_vacua(self.force, amplitudes)
+        return Basis(fock, gaps, ranks.astype(np.int8), member_of.astype(np.int32), h_on_vacua)
 
 
-def truncation(keys: Pt2Keys, basis: Basis, equation: AmplitudeEquation) -> Array:
+def norm_on_source(job: Job, basis: Basis, state: PgcmState, grid: Grid, wanted: Callable[[int, int], bool]) -> Array:
+    """Collective. N r, from those pairs of vacua alone whose bra and ket are `wanted`."""
+    space, team = basis.space, job.team
+    tasks = [task for task in regular_tasks(space, grid) if wanted(space.origin[task.bra], space.origin[task.ket])]
+    if not tasks:
+        return np.zeros(basis.distribution.local)
+    plan = team.on_root(lambda: make_plan(space, grid, team.size, job.config.run.group_size, tasks))
+    with closing(
+        MatrixFree(ProjectedSpace(basis.fock, grid, state.label.sector), plan.share(team.rank), 0, False)
+    ) as kernels:
+        return kernels.apply(basis.source(state))[0]
+
+
+def truncation(keys: Pt2Keys, equation: AmplitudeEquation, ranks: Array) -> Array:
     """Which amplitudes stay. The importance of one is h1^2 / |gap + i g|, its term in a diagonal estimate of E(2).
 
     The denominator is that of `diagonal` at the first shift. The amplitudes with I = 0 always stay.
     """
-    kept = np.ones(basis.distribution.local, dtype=bool)
+    kept = np.ones(len(ranks), dtype=bool)
     if keys.energy_cut is not None:
-        kept &= basis.gaps.round(8) <= keys.energy_cut
+        kept &= equation.gaps.round(8) <= keys.energy_cut
     if keys.importance_cut is not None:
         kept &= equation.h1**2 * abs(equation.diagonal(keys.shift[0])) >= keys.importance_cut
-    return np.asarray(kept | (basis.ranks == 0))
+    return np.asarray(kept | (ranks == 0))

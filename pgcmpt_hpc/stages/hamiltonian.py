@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from ..costs.model import builtin_spaces, least_model
-from ..inputs.hamiltonian import shared_force, shared_hamiltonian
+from ..inputs.hamiltonian import shared, shared_force, shared_hamiltonian
 from ..inputs.identity import Content
 from ..inputs.three_body import ThreeBody
+from ..interaction.hamiltonian import plus_centre_of_mass
 from ..interaction.model import Hamiltonian
 from ..interaction.multipoles import Force
 from ..results.doubts import Doubt
@@ -33,6 +34,13 @@ def read_forces(job: Job) -> Forces:
             job.progress.note(note)
         job.warn(*map(Doubt, h.warnings))
         return Forces(h, job.team.on_root(lambda: ThreeBody.open(keys, h)) if keys.three_body else None)
+
+
+def with_centre_of_mass(job: Job, h: Hamiltonian, share: float, lawson: float) -> Force:
+    """Collective. share x H + lawson (H_cm - 3/2 hw)."""
+    with job.team.together():
+        own = plus_centre_of_mass(h, share, lawson) if job.team.rank == 0 else None
+    return shared_force(job.team, shared(job.team, own))
 
 
 def build_force(job: Job, hamiltonian: Hamiltonian) -> Force:

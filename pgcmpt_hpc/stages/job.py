@@ -21,7 +21,18 @@ from ..results.doubts import Doubt
 from ..results.summary import StageTime, Timings
 from ..storage.checkpoints import Checkpoints
 
-STAGES = ("Hamiltonian", "Vacua", "PGCM kernels", "PGCM mixing", "Observables", "PT2 set-up", "PT2 solve", "Output")
+STAGES = (
+    "Hamiltonian",
+    "Vacua",
+    "Growth",
+    "PGCM kernels",
+    "PGCM mixing",
+    "Observables",
+    "Variance",
+    "PT2 set-up",
+    "PT2 solve",
+    "Output",
+)
 
 
 @cache
@@ -97,6 +108,10 @@ class Job:
         self._longest_step, self._last_check = max(0.9 * self._longest_step, now - self._last_check), now
         late = limit is not None and now - self.start + self._longest_step > limit
         return bool(self.team.sum(np.array([int(late or self._stop())]))[0])
+
+    def signalled(self) -> bool:
+        """Collective. True after a signal on any rank."""
+        return bool(self.team.sum(np.array([int(self._stop())]))[0])
 
     def checkpoint_is_due(self, since: float) -> bool:
         """Collective. Whether one more step would pass the interval. `since` is a time of `time.monotonic`."""

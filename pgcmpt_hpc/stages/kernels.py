@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 from ..common.arrays import fingerprint
-from ..common.nucleus import LOWEST, Label
+from ..common.nucleus import Label, Sector
 from ..config.schema import Config
 from ..config.validate import refuse
 from ..costs.kernels import turn_cost
-from ..inputs.vacua import grid_rule, highest_spin
+from ..inputs.vacua import grid_rule
 from ..interaction.multipoles import Force
 from ..meanfield.vacuum import QuantumNumbers, Vacuum, with_common_parity
 from ..pgcm.basis import BasisVacuum, Pair, ProjectedBasis
@@ -25,11 +25,17 @@ _KIND = "pairs"
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Vacua that differ from each other, and what their grids follow from."""
+    """Vacua that differ from each other, and what their grids follow from.
+
+    With `at_rest`, spurious states are left out. It has H_cm - 3/2 hw, and the Lawson factors that set them apart.
+    `spin` is a J that the lowest levels may have.
+    """
 
     force: Force
     vacua: list[BasisVacuum]
     rule: GridRule
+    at_rest: tuple[Force, dict[Sector, float]] | None = None
+    spin: float = 0
 
     @classmethod
     def of(cls, job: Job, force: Force, vacua: list[Vacuum]) -> "Projection":
@@ -48,12 +54,14 @@ class Projection:
         return with_common_parity([item.vacuum for item in self.vacua])
 
 
-def _check_states(config: Config, labels: Sequence[Label], rule: GridRule, numbers: list[QuantumNumbers]) -> None:
+def check_states(config: Config, labels: Sequence[Label], projection: Projection) -> None:
+    """Refuses, before any kernel is computed, what the symmetries of the vacua rule out."""
+    rule, numbers = projection.rule, list(map(QuantumNumbers.of, projection.with_common_parity))
     on = rule.symmetries
     if on.spin and not (on.parity or rule.time_even or rule.parity_conserved):
         cause = "vacua that break both parity and time reversal need it, or their states of good J have no label"
         refuse(config.origin, "projection.parity", cause)
-    missing = [None if label == LOWEST else by_symmetry(label, rule, numbers) for label in labels]
+    missing = [by_symmetry(label, rule, numbers) if label.parity else None for label in labels]
     if all(missing) and missing[0]:
         missing[0].refuse(config)
     for label in labels:
@@ -88,10 +96,9 @@ def complete(job: Job, force: Force, basis: ProjectedBasis) -> None:
         basis.store(pairs[key], elements)
 
 
-def projected_basis(job: Job, projection: Projection, labels: Sequence[Label]) -> ProjectedBasis:
-    """Collective. With N and H for every J that these states may have."""
-    basis = ProjectedBasis(projection.rule, highest_spin(labels, projection.with_common_parity), projection.vacua)
-    _check_states(job.config, labels, basis.rule, basis.numbers)
+def projected_basis(job: Job, force: Force, projection: Projection, spin: float) -> ProjectedBasis:
+    """Collective. With N and H of this force, for every J up to `spin` at least."""
+    basis = ProjectedBasis(projection.rule, spin, projection.vacua)
     with job.stage("PGCM kernels"):
-        complete(job, projection.force, basis)
+        complete(job, force, basis)
     return basis

@@ -14,8 +14,10 @@ from ..common.nucleus import Sector, sector_name
 from ..common.ties import ranks
 from ..interaction.multipoles import Force
 from ..meanfield.vacuum import Vacuum, negated
+from ..pgcm.leading import held_by
 from ..pgcm.sectors import SolvedSector, taken
 from ..pgcm.signs import state_signs
+from ..pgcm.states import PgcmState
 from ..results.second_order import Correction
 from ..results.states import MemberRecord, SectorRecord
 from ..results.vacua import VacuumRecord
@@ -51,6 +53,9 @@ class Listing:
     @property
     def distinct(self) -> list[Listed]:
         return [self.vacua[q] for q in self._firsts]
+
+    def distinct_among_first(self, count: int) -> int:
+        return sum(q < count for q in self._firsts)
 
     def signed(self, signs: Array) -> "Listing":
         """With a sign on each distinct vacuum. A repeat becomes a copy, so that the stored N and H hold for it."""
@@ -105,6 +110,9 @@ class Listing:
             members=tuple(members) if with_k else None,
         )
 
+    def overlaps(self, state: PgcmState, solved: SolvedSector) -> tuple[float, ...]:
+        return tuple(held_by(state, solved.norm, [place]) for place in self._places)
+
     def correction(self, found: Correction) -> Correction:
         """One that counts the distinct vacua, as it is on all."""
         by_vacuum = np.zeros(len(self.vacua))
@@ -112,4 +120,7 @@ class Listing:
         largest = (
             replace(a, vacuum=self._firsts[a.vacuum], amplitude=abs(a.amplitude)) for a in found.largest_amplitudes
         )
-        return replace(found, e2_by_vacuum=tuple(by_vacuum.tolist()), largest_amplitudes=tuple(largest))
+        leading = found.leading and tuple(self._firsts[place] for place in found.leading)
+        return replace(
+            found, leading=leading, e2_by_vacuum=tuple(by_vacuum.tolist()), largest_amplitudes=tuple(largest)
+        )

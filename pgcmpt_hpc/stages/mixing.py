@@ -1,23 +1,25 @@
 """The PGCM states that a run asks for, and why any of them cannot be made."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..common.nucleus import GROUND_STATE, LOWEST, Label, Sector, spin_of
-from ..common.ties import SAME_ENERGY, first_lowest
+from ..common.nucleus import GROUND_STATE, Label, Sector, spin_of
+from ..common.ties import SAME_ENERGY, rising
+from ..common.words import counted
 from ..config.schema import Config
-from ..config.validate import refuse
-from ..inputs.vacua import highest_spin
 from ..pgcm.basis import ProjectedBasis
-from ..pgcm.sectors import SolvedSector
+from ..pgcm.sectors import AtRest, SolvedSector
 from ..pgcm.states import PgcmState
+from ..projection.grids import Symmetries, highest_served
 from ..results.doubts import Doubt
 from . import checks
 from .missing import Missing, by_norm, by_symmetry
+
+CLOSE, _IN_A_BAND = 1.0, 0.25  # MeV, by which the PGCM may misplace two levels: any, and those of one K
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,25 +29,43 @@ class Mixed:
     zero: Label | None  # from which excitation energies count; None for the lowest state of the run
     sectors: dict[Sector, SolvedSector]
     missing: list[Missing]
+    rivals: list[Label]  # of the last of the lowest levels
     doubts: list[Doubt]
+    least_energy: float | None  # of any J and parity, which the error bar of PT(2) needs
 
     @property
     def zero_energy(self) -> float:
         return self.states[self.zero].energy if self.zero else min(state.energy for state in self.states.values())
 
 
-def _lowest(config: Config, basis: ProjectedBasis, top: float, solved: Callable[[Sector], SolvedSector]) -> Label:
-    """The state that `ground` stands for. Of equal ones it is that of the least J."""
-    on = basis.rule.symmetries
-    spins = map(spin_of, range(config.nucleus.mass % 2, round(2 * top) + 1, 2)) if on.spin else [0]
-    sectors = [(spin, parity) for spin in spins for parity in ((1, -1) if on.spin or on.parity else (1,))]
-    found = [(float(e), sector) for sector in sectors for e in solved(sector).mixing.energies[:1]]
-    if not found:
-        refuse(config.origin, "states.list", f"the vacua cannot make any state up to J = {top:g}")
-    return Label(*found[first_lowest([energy for energy, _ in found], SAME_ENERGY)][1], 1)
+Solver = Callable[[Sector], SolvedSector]
 
 
-def _unmixed(states: list[PgcmState], solved: Callable[[Sector], SolvedSector]) -> list[Doubt]:
+def all_sectors(config: Config, projected: Symmetries, top: float) -> list[Sector]:
+    spins = map(spin_of, range(config.nucleus.mass % 2, round(2 * top) + 1, 2)) if projected.spin else [0]
+    return [(spin, parity) for spin in spins for parity in ((1, -1) if projected.spin or projected.parity else (1,))]
+
+
+def _rising(sectors: list[Sector], solved: Solver, better: Mapping[Label, float]) -> list[Label]:
+    """All states, by their PGCM energies or by `better` ones. Of equal ones, that of the least J is first."""
+    found = {Label(*s, k + 1): float(energy) for s in sectors for k, energy in enumerate(solved(s).mixing.energies)}
+    labels = list(found)
+    return [labels[k] for k in rising([better.get(label, found[label]) for label in labels], SAME_ENERGY)]
+
+
+def _rivals(lowest: list[Label], count: int, solved: Solver, better: Mapping[Label, float]) -> list[Label]:
+    """The levels after the first `count` that may truly lie below them, where no better energy has decided."""
+    if not 0 < count < len(lowest) or lowest[count - 1] in better:
+        return []
+    last, *following = (solved(label.sector).state(label) for label in lowest[count - 1 : count + 4])
+
+    def band(state: PgcmState) -> tuple[int, int]:
+        return int(np.bincount(abs(state.members.k), state.collective**2).argmax()), state.label.parity
+
+    return [x.label for x in following if x.energy - last.energy < (_IN_A_BAND if band(x) == band(last) else CLOSE)][:2]
+
+
+def _unmixed(states: list[PgcmState], solved: Solver) -> list[Doubt]:
     """Vacua that differ in more than two orbits at every angle fall into groups, each with states of its own."""
     doubts = []
     for parity in (1, -1):
@@ -63,14 +83,33 @@ def _unmixed(states: list[PgcmState], solved: Callable[[Sector], SolvedSector]) 
     return doubts
 
 
-def mix_states(config: Config, basis: ProjectedBasis, labels: Sequence[Label]) -> Mixed:
-    """An even-even nucleus always gets 0+1 too, if the vacua can make it."""
+def mix_states(
+    config: Config,
+    basis: ProjectedBasis,
+    rest: AtRest | None,
+    labels: Sequence[Label],
+    top: float,
+    better: Mapping[Label, float],
+    with_rivals: bool,
+) -> Mixed:
+    """The lowest levels are sought up to J = `top`, by the `better` energies where there are any.
+
+    `with_rivals` makes their rivals wanted too. An even-even nucleus always gets 0+1, if the vacua can make it.
+    """
     rule, numbers, cut = basis.rule, basis.numbers, config.states.norm_cut
-    solved, top = cache(lambda s: SolvedSector.of(basis, s, cut)), highest_spin(labels, [x.vacuum for x in basis.vacua])
-    listed = list(dict.fromkeys(_lowest(config, basis, top, solved) if x == LOWEST else x for x in labels))
+    solved, lowest = cache(lambda sector: SolvedSector.of(basis, sector, cut, rest)), []
+    if not all(label.parity for label in labels):
+        lowest = _rising(all_sectors(config, rule.symmetries, top), solved, better)
+    listed = list(dict.fromkeys(x if x.parity or x.index > len(lowest) else lowest[x.index - 1] for x in labels))
+    count = max((label.index for label in labels if not label.parity), default=0)
+    rivals = [label for label in _rivals(lowest, count, solved, better) if label not in listed]
+    listed += rivals if with_rivals else []
     coarse = rule.coarse_keys([item.spread for item in basis.vacua], max(label.spin for label in listed))
 
     def why_not(label: Label) -> Missing | None:
+        if not label.parity:
+            cause = f"the vacua make {counted(len(lowest), 'state') if lowest else 'no state'} up to J = {top:g}"
+            return Missing(label, "states.lowest" if config.states.lowest else "states.list", cause)
         return by_symmetry(label, rule, numbers) or by_norm(label, solved(label.sector).mixing, cut, coarse)
 
     missing = [found for label in listed if (found := why_not(label))]
@@ -81,8 +120,12 @@ def mix_states(config: Config, basis: ProjectedBasis, labels: Sequence[Label]) -
     doubts = [item.doubt for item in missing]
     if rule.symmetries.spin:
         doubts += _unmixed([states[label] for label in wanted], solved)
+    if rivals and not (config.pt2.enabled or config.vacua.files):
+        doubts.append(checks.of_rivals(lowest[count - 1], rivals))
     if config.nucleus.even_even and not zero:
         doubts.append(Doubt("the vacua cannot make 0+1, so each state takes F from its own density"))
-    return Mixed(
-        states, wanted, zero, {label.sector: solved(label.sector) for label in sorted(states)}, missing, doubts
-    )
+    sectors, least = {label.sector: solved(label.sector) for label in sorted(states)}, None
+    if config.pt2.enabled:
+        every = all_sectors(config, rule.symmetries, highest_served(top))
+        least = min(float(energy) for sector in every for energy in solved(sector).mixing.energies[:1])
+    return Mixed(states, wanted, zero, sectors, missing, rivals, doubts, least)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from ..common.arrays import Array
 from ..common.nucleus import Label, sector_name
 from ..config.schema import Config
+from ..growth.extrapolation import extrapolated
 from ..pgcm.signs import vacuum_signs
 from ..results.doubts import survives
+from ..results.growth import GrowthRecord
 from ..results.states import SectorRecord, StateRecord
 from .listing import Listing
 from .spectrum import Spectrum
@@ -20,7 +22,14 @@ class PgcmRecords:
     arrays: dict[str, Array]  # by their path in results.h5
 
 
-def pgcm_records(config: Config, listing: Listing, spectrum: Spectrum, window_costs: dict[Label, float]) -> PgcmRecords:
+def pgcm_records(
+    config: Config,
+    listing: Listing,
+    spectrum: Spectrum,
+    window_costs: dict[Label, float],
+    variances: dict[Label, float],
+    growth: GrowthRecord | None,
+) -> PgcmRecords:
     sectors, projection = spectrum.mixed.sectors, spectrum.projection
     leading = [sectors[spectrum.mixed.zero.sector]] if spectrum.mixed.zero else []
     signs = vacuum_signs([solved.by_vacuum for solved in [*leading, *sectors.values()]])
@@ -28,6 +37,7 @@ def pgcm_records(config: Config, listing: Listing, spectrum: Spectrum, window_co
     states = []
     for reference in spectrum.references:
         label, energy = reference.state.label, reference.state.energy
+        limit = extrapolated(growth.rounds, str(label)) if growth else None
         states.append(
             StateRecord(
                 label=str(label),
@@ -36,6 +46,11 @@ def pgcm_records(config: Config, listing: Listing, spectrum: Spectrum, window_co
                 window_cost=window_costs.get(label),
                 ex_pgcm=energy - spectrum.mixed.zero_energy,
                 e0=reference.e0,
+                height=None if spectrum.mixed.least_energy is None else energy - spectrum.mixed.least_energy,
+                overlaps=listing.overlaps(reference.state, sectors[label.sector]) if growth else None,
+                variance=variances.get(label),
+                e_extrapolated=limit and limit[0],
+                e_extrapolated_error=limit and limit[1],
                 observables=reference.values,
                 projection_error=reference.projection_error,
                 weights=tuple(arrays[label.sector]["weights"][:, label.index - 1].tolist()),

@@ -28,7 +28,9 @@ class Scan:
 
 def _lowest(job: Job, force: Force, beta2: float | None) -> tuple[float, float] | None:
     """The beta2 and energy of the lowest blocking at one point, or at the minimum. None if no search converges."""
-    keys = replace(job.config.vacua, beta2=() if beta2 is None else (beta2,), minimum=beta2 is None, break_axial=None)
+    keys = replace(
+        job.config.vacua, beta2=() if beta2 is None else (beta2,), minimum=beta2 is None, break_axial=None, grow=None
+    )
     h = force.hamiltonian
     searched = search_points(job, force, points(replace(job.config, vacua=keys), h, job.config.labels)).values()
     minima = [item.outcome.best for item in searched if item.outcome.best.converged]

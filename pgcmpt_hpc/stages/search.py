@@ -187,6 +187,17 @@ def _merged(found: dict[Point, Outcome], wanted: Pieces, new: dict[str, Outcome]
     }
 
 
+def quick_minima(job: Job, force: Force, points: list[Point]) -> dict[Point, Minimum]:
+    """From two starts each, and nothing more."""
+    keys, searches = job.config.vacua, {point: Search(force, point, False) for point in points}
+    names = {point: fingerprint(force.hamiltonian.key, point, keys.seed, "quick") for point in points}
+    pieces: Pieces = {
+        names[p]: (p, [partial(x.from_start, keys.seed, start) for start in (0, 1)]) for p, x in searches.items()
+    }
+    found = _outcomes(job, force, pieces, "other blockings")
+    return {point: found[names[point]].best for point in points}
+
+
 def search_points(job: Job, force: Force, points: list[Point]) -> dict[Point, Searched]:
     """Every round starts from the same state at all points, so their order does not matter."""
     keys, h_key = job.config.vacua, force.hamiltonian.key

@@ -3,26 +3,30 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from ..common.arrays import fingerprint
 from ..common.nucleus import Label
+from ..config.validate import refuse
+from ..pgcm.leading import leading_vacua
+from ..pgcm.states import PgcmState
 from ..results.doubts import survives
 from ..results.fields import from_json, to_json
+from ..results.quoting import lowest_of
 from ..results.second_order import Correction
-from ..results.states import StateRecord, lowest_state
-from ..results.uncertainty import with_errors
+from ..results.states import StateRecord
+from ..results.uncertainty import GROWN, NAMED, above, with_error
 from ..storage.checkpoints import Entry
 from . import checks
 from .correction import second_order_energy
 from .equation import Problem
-from .first_order import Basis, build_basis
+from .first_order import Basis, Excitations
 from .job import Job
 from .listing import Listing
 from .records import PgcmRecords
 from .reuse import Reuse
 from .spectrum import Reference, Spectrum
 from .watch import drop_solve
+
+Solved = dict[str, Correction]  # in this run, by their keys
 
 
 def _unpack(entry: Entry) -> Correction:
@@ -34,62 +38,96 @@ _STORED = Reuse("state", to_json, _unpack, keep=lambda found: found.converged)
 
 
 class _States:
-    def __init__(self, job: Job, spectrum: Spectrum) -> None:
-        self.job, self.spectrum, projection = job, spectrum, spectrum.projection
+    def __init__(self, job: Job, listing: Listing, spectrum: Spectrum, solved: Solved) -> None:
+        self._solved = solved
+        self.job, self.listing, self.spectrum, projection = job, listing, spectrum, spectrum.projection
         names = [item.name for item in projection.vacua]
         content = projection.force.hamiltonian.key, names, projection.rule, job.config.states.norm_cut
-        self._content = (*content, "windowed") if job.config.vacua.window else content
-        self._bases: dict[tuple[Label, tuple[int, ...]], Basis] = {}
+        self._content: tuple[object, ...] = (*content, "windowed") if job.config.vacua.window else content
+        if projection.at_rest:
+            self._content += (sorted(projection.at_rest[1].items()),)
+        self._kept: dict[tuple[Label, tuple[int, ...]], tuple[Excitations, Basis]] = {}
 
-    def _basis(self, reference: Reference) -> Basis:
-        """States with one F and the same members share it; only the last is kept, for memory."""
-        projection, source, counts = self.spectrum.projection, reference.fock_from, reference.state.members.counts
-        if (source, counts) not in self._bases:
-            self._bases.clear()
-            with self.job.stage("PT2 set-up", str(reference.state.label)):
-                self._bases[source, counts] = build_basis(
-                    self.job,
-                    projection.force,
+    def _leading(self, state: PgcmState) -> tuple[int, ...]:
+        """The vacua that bring excitations."""
+        config, listing = self.job.config, self.listing
+        if config.pt2.leading is None:
+            named, norm = (
+                sum(not x.record.grown for x in listing.distinct),
+                self.spectrum.mixed.sectors[state.label.sector].norm,
+            )
+            return self.job.team.on_root(lambda: leading_vacua(state, norm, named))
+        count = listing.distinct_among_first(config.pt2.leading)
+        if not any(state.members.counts[:count]):
+            first = f"the first {config.pt2.leading} vacua" if config.pt2.leading > 1 else "the first vacuum"
+            refuse(config.origin, "pt2.leading", f"{first} cannot make {state.label}; raise it, or leave it out")
+        return tuple(range(count))
+
+    def _problem(self, reference: Reference, leading: tuple[int, ...]) -> Problem:
+        """States with one F and the same members share their basis; only the last is kept, for memory."""
+        job, projection, state, source = self.job, self.spectrum.projection, reference.state, reference.fock_from
+        counts = state.members.counts
+        with job.stage("PT2 set-up", str(state.label)):
+            if (source, counts) not in self._kept:
+                self._kept.clear()
+                vacua, on, key = (
                     projection.with_common_parity,
-                    counts,
-                    reference.fock,
                     projection.rule.symmetries,
                     fingerprint(self._content, source),
                 )
-        return self._bases[source, counts]
+                excitations = Excitations.of(job, projection.force, vacua, reference.fock, on, key)
+                self._kept[source, counts] = excitations, excitations.basis(state.members, range(len(counts)))
+            excitations, whole = self._kept[source, counts]
+            basis = (
+                whole if sum(counts[q] for q in leading) == sum(counts) else excitations.basis(state.members, leading)
+            )
+        return Problem(job, basis, whole, leading, state, self.spectrum.mixed.sectors[state.label.sector])
 
-    def correction(self, reference: Reference) -> Correction:
+    def correction(self, reference: Reference, variance: float | None) -> Correction:
         job, projection, state = self.job, self.spectrum.projection, reference.state
-        state_key = fingerprint(self._content, state.label)
-        key = fingerprint(state_key, replace(job.config.pt2, single_reference=None, max_iterations=0))
+        state_key, leading = fingerprint(self._content, state.label), self._leading(state)
+        if len(leading) < len(projection.vacua):
+            state_key = fingerprint(state_key, leading)
+        key = fingerprint(state_key, replace(job.config.pt2, single_reference=None, max_iterations=0, leading=None))
 
         def compute(_: list[str]) -> Iterator[dict[str, Correction]]:
-            basis = self._basis(reference)
-            norms = np.diag(self.spectrum.mixed.sectors[state.label.sector].norm)
-            found, vectors = second_order_energy(Problem(job, basis, state, norms), projection, state_key)
+            problem = self._problem(reference, leading)
+            found, vectors = second_order_energy(problem, projection, state_key, variance if problem.others else None)
             yield {key: found}
             if found.converged:
                 drop_solve(job, vectors)
 
-        return _STORED.get(job, [key], compute, f"E(2) of {state.label} is taken from a checkpoint")[key]
+        if key not in self._solved:
+            self._solved |= _STORED.get(job, [key], compute, f"E(2) of {state.label} is taken from a checkpoint")
+        return self._solved[key]
 
 
-def correct(job: Job, listing: Listing, spectrum: Spectrum, pgcm: PgcmRecords) -> tuple[StateRecord, ...]:
-    states, records, totals = _States(job, spectrum), [], {}
+def corrected_energies(
+    job: Job, listing: Listing, spectrum: Spectrum, variances: dict[Label, float], solved: Solved
+) -> dict[Label, float]:
+    states = _States(job, listing, spectrum, solved)
+    return {
+        x.state.label: x.state.energy + states.correction(x, variances.get(x.state.label)).e2
+        for x in spectrum.references
+    }
+
+
+def correct(
+    job: Job, listing: Listing, spectrum: Spectrum, pgcm: PgcmRecords, solved: Solved
+) -> tuple[StateRecord, ...]:
+    states, records = _States(job, listing, spectrum, solved), []
     for reference, record in zip(spectrum.references, pgcm.states, strict=True):
-        found = listing.correction(states.correction(reference))
+        found = listing.correction(states.correction(reference, record.variance))
         doubts, intruders = (
             check(job.config.pt2, record.label, found) for check in (checks.of_solve, checks.of_intruders)
         )
         job.warn(*doubts, *intruders)
-        found, totals[record.label] = replace(found, intruder_warning=bool(intruders)), record.e_pgcm + found.e2
+        found, total = replace(found, intruder_warning=bool(intruders)), record.e_pgcm + found.e2
         converged = record.converged and survives(doubts)
-        records.append(replace(record, correction=found, e_total=totals[record.label], converged=converged))
-    zero = str(spectrum.mixed.zero or records[lowest_state([(r.e_pgcm, r.e_total) for r in records])].label)
-    ground = totals.get(zero)
-    records = [replace(r, ex_total=None if ground is None else totals[r.label] - ground) for r in records]
-    on = spectrum.projection.rule.symmetries
-    if not (on.spin and all(on.numbers)):  # the error bars are fitted to projected states
-        return tuple(records)
-    job.warn(*checks.of_error_bars(job.config.nucleus))
-    return with_errors(records, pgcm.sectors)
+        records.append(replace(record, correction=found, variance=found.variance, e_total=total, converged=converged))
+    on, zero = spectrum.projection.rule.symmetries, spectrum.mixed.zero
+    barred = on.spin and all(on.numbers)  # the error bars are fitted to projected states
+    rule = GROWN if any(item.record.grown for item in listing.vacua) else NAMED
+    records = [with_error(record, rule) if barred else record for record in records]
+    base = next((record for record in records if record.label == str(zero)), None) if zero else lowest_of(records)
+    return tuple(above(record, base, rule) for record in records)

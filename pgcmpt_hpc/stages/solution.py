@@ -8,6 +8,7 @@ import numpy as np
 
 from ..costs.sharing import work_counts
 from ..projection.grids import Grid
+from ..pt2.kernels.border import Bordered
 from ..pt2.kernels.matrix_free import MatrixFree
 from ..pt2.solver.analysis import largest_amplitudes, split
 from ..pt2.solver.subspace import Solution, Subspace, probe_shifts, small_solution
@@ -35,7 +36,7 @@ def _grid_error(setup: SetUp, finer: Grid, solution: Solution, energy: float) ->
         return 0.0
     projected, plan = setup.problem.on(finer)
     with closing(MatrixFree(projected, plan.share(projected.team.rank), 0)) as kernels:
-        return abs(setup.equation.hylleraas(solution.amplitudes, kernels) - energy)
+        return abs(setup.equation.hylleraas(solution.amplitudes, Bordered(kernels, setup.border)) - energy)
 
 
 def _lost_energy(setup: SetUp, solution: Solution, energy: float) -> float:
@@ -61,20 +62,30 @@ def _probes(setup: SetUp, subspace: Subspace, first: Solution, own_basis: bool) 
 
 
 def correction_record(
-    setup: SetUp, subspace: Subspace, solutions: list[Solution], solver: str, finer: Grid, resumed_steps: int
+    setup: SetUp,
+    subspace: Subspace,
+    solutions: list[Solution],
+    solver: str,
+    finer: Grid,
+    resumed_steps: int,
+    variance: float | None,
 ) -> Correction:
-    """The first solution is the one that is quoted, and is checked on the `finer` grid."""
+    """The first solution is the one that is quoted, and is checked on the `finer` grid.
+
+    The `variance` must be given if some vacua bring no excitations.
+    """
     equation, grid, team, first = setup.equation, setup.projected.grid, setup.projected.team, solutions[0]
     shifts = tuple(_shift_record(setup, solution) for solution in solutions)
     products, kept, dimension = equation.products, setup.kept, equation.distribution.size
-    amplitudes = setup.problem.basis.fock.amplitudes
-    table, largest = split(amplitudes, equation, first), largest_amplitudes(amplitudes, equation, first)
+    problem, amplitudes = setup.problem, setup.problem.basis.fock.amplitudes
+    on_border = problem.state.members.vacuum[~problem.is_leading]
+    table, largest = split(amplitudes, on_border, equation, first), largest_amplitudes(amplitudes, equation, first)
     probes, by_rank = _probes(setup, subspace, first, solver == "galerkin"), table.sum(axis=0).tolist()
     found = Correction(
         **vars(replace(shifts[0], converged=all(item.converged for item in shifts))),
         grid_error=_grid_error(setup, finer, first, shifts[0].e2) + abs(equation.energy_defect),
         e2_lost=_lost_energy(setup, first, shifts[0].e2) if kept < dimension else 0.0,
-        variance=equation.variance,
+        variance=equation.variance if variance is None else variance,
         e2_by_vacuum=tuple(table.sum(axis=1).tolist()),
         e2_vacua=by_rank[0],
         e2_singles=by_rank[1],
@@ -97,4 +108,7 @@ def correction_record(
         group_size=setup.plan.group_size,
         work=work_counts(setup.projected.space, setup.plan),
     )
+    if problem.others:
+        share = min(subspace.held_variance(_FURTHER_STEPS) / found.variance, 1.0) if found.variance > 1e-8 else 1.0
+        found = replace(found, leading=problem.leading, variance_share=share)
     return team.agreed(found.with_spread(*probes))

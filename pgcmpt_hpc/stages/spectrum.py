@@ -1,6 +1,6 @@
 """The PGCM as one step: from vacua and labels to kernels, states and their observables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,15 +9,18 @@ from ..common.arrays import Array
 from ..common.nucleus import Label
 from ..config.schema import Config
 from ..inputs.identity import currents_of
+from ..inputs.vacua import highest_spin
 from ..meanfield.energy import MeanField
 from ..meanfield.symmetry import GENERAL, Symmetry, common_period
+from ..pgcm.basis import ProjectedBasis
 from ..pgcm.observables import Observables, needed_operators
+from ..pgcm.sectors import AtRest
 from ..pgcm.states import PgcmState, StateElements
 from ..results.doubts import Doubt
 from ..results.states import Expectations, TransitionRecord
 from . import checks
 from .job import Job
-from .kernels import Projection, projected_basis
+from .kernels import Projection, check_states, projected_basis
 from .mixing import Mixed, mix_states
 from .observables import between_states
 
@@ -75,10 +78,22 @@ def _observed(
     return references, observables.transitions([mixed.states[label] for label in mixed.wanted])
 
 
-def _on_its_grids(job: Job, projection: Projection, labels: Sequence[Label]) -> Spectrum:
-    basis, force = projected_basis(job, projection, labels), projection.force
+def bases_of(job: Job, projection: Projection, spin: float) -> tuple[ProjectedBasis, AtRest | None]:
+    """Collective. N and H, and what tells spurious states apart."""
+    basis = projected_basis(job, projection.force, projection, spin)
+    if not projection.at_rest:
+        return basis, None
+    moving, lawson = projection.at_rest
+    return basis, AtRest(projected_basis(job, moving, projection, spin), lawson, moving.hamiltonian.hw)
+
+
+def _on_its_grids(
+    job: Job, projection: Projection, labels: Sequence[Label], better: Mapping[Label, float], with_rivals: bool
+) -> Spectrum:
+    force, top = projection.force, max(projection.spin, highest_spin(labels, projection.with_common_parity))
+    basis, rest = bases_of(job, projection, top)
     with job.stage("PGCM mixing"):
-        mixed = job.team.on_root(lambda: mix_states(job.config, basis, labels))
+        mixed = job.team.on_root(lambda: mix_states(job.config, basis, rest, labels, top, better, with_rivals))
     with job.stage("Observables"):
         operators = needed_operators(force.hamiltonian, projection.rule.symmetries.spin)
         elements = between_states(job, force, basis, list(mixed.states.values()), operators)
@@ -87,16 +102,31 @@ def _on_its_grids(job: Job, projection: Projection, labels: Sequence[Label]) -> 
         )
 
 
-def solve_pgcm(job: Job, projection: Projection, labels: Sequence[Label]) -> Spectrum:
-    """Collective. An automatic grid on which a state misses its quantum numbers is refined, as long as that helps."""
-    spectrum = _on_its_grids(job, projection, labels)
+def solve_pgcm(
+    job: Job,
+    projection: Projection,
+    labels: Sequence[Label],
+    better: Mapping[Label, float] | None = None,
+    corrected: Callable[[Spectrum], dict[Label, float]] | None = None,
+) -> Spectrum:
+    """Collective. The lowest levels are chosen by the `better` energies, and close calls by the `corrected` ones.
+
+    An automatic grid on which a state misses its quantum numbers is refined, as long as that helps.
+    """
+    check_states(job.config, labels, projection)
+    better = better or {}
+    spectrum = _on_its_grids(job, projection, labels, better, bool(corrected))
     for refinement in range(1, _REFINEMENTS + 1):
         error = spectrum.projection_error
         if error <= checks.PROJECTED or projection.rule.coarse_keys(projection.spreads, 0):
             break
         job.progress.note(f"a quantum number is off by {error:.1e}, so the kernels are computed on a finer grid")
-        spectrum = _on_its_grids(job, replace(projection, rule=replace(projection.rule, refinement=refinement)), labels)
+        finer = replace(projection, rule=replace(projection.rule, refinement=refinement))
+        spectrum = _on_its_grids(job, finer, labels, better, bool(corrected))
         if spectrum.projection_error > error / 10:
             break
+    if corrected and (rivals := spectrum.mixed.rivals):
+        job.progress.note(f"PT(2) decides whether {' or '.join(map(str, rivals))} belongs to the lowest levels")
+        spectrum = _on_its_grids(job, spectrum.projection, labels, {**corrected(spectrum), **better}, False)
     job.warn(*spectrum.mixed.doubts, *(doubt for reference in spectrum.references for doubt in reference.doubts))
     return spectrum

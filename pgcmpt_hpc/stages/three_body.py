@@ -67,7 +67,9 @@ def _candidates(config: Config) -> tuple[Label, ...]:
 def _lowest_state(job: Job, h: Hamiltonian) -> tuple[float, Density]:
     """The PGCM energy, and the spherical part of the density that F uses."""
     quiet, labels = job.quiet(), _candidates(job.config)
-    listing = find_vacua(quiet, build_force(quiet, h), labels)
+    # Grown vacua would differ from step to step, and the density would never settle.
+    keys = job.config.vacua if job.config.vacua.count else replace(job.config.vacua, minimum=True)
+    listing = find_vacua(quiet, build_force(quiet, h), keys, labels)
     if not listing.vacua:
         refuse(job.config.origin, "interaction.density", f"it needs a PGCM state, and {quiet.doubts[0].text}")
     projection = Projection.of(quiet, listing.force, [item.mixed for item in listing.distinct])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ..common.arrays import fingerprint
 from ..common.nucleus import Label
 from ..common.ties import SAME_ENERGY
-from ..config.schema import Config
+from ..config.schema import Config, VacuaKeys
 from ..config.validate import refuse
 from ..formats.wavefunction import FileVacuum
 from ..inputs.identity import currents_of
@@ -30,6 +31,7 @@ from ..meanfield.window import windowed
 from ..pt2.single_reference import second_order
 from ..results.vacua import SingleReference, VacuumRecord
 from . import checks
+from .blockings import further_blockings
 from .job import Job
 from .listing import Listed, Listing
 from .repeats import first_copies
@@ -56,6 +58,7 @@ class _Found:
         protons, neutrons = (levels_of(*item) for item in zip(vacuum, fields.h, h.numbers, strict=True))
         return VacuumRecord(
             source=self.source,
+            grown=False,
             pairing=self.point.pairing,
             energy=fields.energy,
             pairing_energy=fields.pairing_energy,
@@ -101,14 +104,19 @@ def _needed(point: Point, searched: dict[Point, Searched], asked: list[int]) -> 
     return own.converged and (own.energy < other.energy - SAME_ENERGY or not other.converged)
 
 
-def _search_and_read(job: Job, force: Force, labels: Sequence[Label]) -> list[_Found]:
+def _search_and_read(job: Job, force: Force, keys: VacuaKeys, labels: Sequence[Label]) -> list[_Found]:
     """The constrained vacua, then those from files, then the minimum."""
-    config, h = job.config, force.hamiltonian
+    config, h = replace(job.config, vacua=keys), force.hamiltonian
     wanted = job.team.on_root(lambda: points(config, h, labels))
-    given = list(map(_from_file, config.vacua.files, job.team.on_root(lambda: read_files(config, h))))
+    given = list(map(_from_file, keys.files, job.team.on_root(lambda: read_files(config, h))))
     searched = search_points(job, force, wanted)
     wanted = [point for point in wanted if _needed(point, searched, asked_parities(labels))]
-    minimum = replace(wanted[-1], blocking=None) if config.vacua.with_minimum else None
+    if more := further_blockings(job, force, {point: searched[point].outcome.best for point in wanted}, labels):
+        job.progress.note(f"the states need more blockings: {'; '.join(map(str, more))}")
+        shapes = [(shape, list(own)) for shape, own in groupby(wanted, lambda point: replace(point, blocking=None))]
+        searched |= search_points(job, force, [replace(shape, blocking=x) for shape, _ in shapes for x in more])
+        wanted = [point for shape, own in shapes for point in (*own, *(replace(shape, blocking=x) for x in more))]
+    minimum = replace(wanted[-1], blocking=None) if keys.with_minimum else None
     last = len({point for point in wanted if replace(point, blocking=None) == minimum})
     groups = wanted[: len(wanted) - last], wanted[len(wanted) - last :]
     lost = job.team.on_root(lambda: {p: checks.of_numbers(h, p, searched[p].outcome.best.vacuum) for p in wanted})
@@ -154,12 +162,14 @@ def _in_window(job: Job, h: Hamiltonian, vacua: list[Listed], window: float) -> 
         yield Listed(item.found, found[key], replace(item.record, active_states=active))
 
 
-def find_vacua(job: Job, force: Force, labels: Sequence[Label], single_reference: bool = False) -> Listing:
-    """Those of the input. In an odd nucleus, the `labels` of the states decide which levels are blocked."""
+def find_vacua(
+    job: Job, force: Force, keys: VacuaKeys, labels: Sequence[Label], single_reference: bool = False
+) -> Listing:
+    """Those that the keys name. In an odd nucleus, the `labels` of the states decide which levels are blocked."""
     config, h = job.config, force.hamiltonian
     symmetries = grid_rule(config, h.numbers, []).symmetries
     with job.stage("Vacua"):
-        found = _search_and_read(job, force, labels)
+        found = _search_and_read(job, force, keys, labels)
         vacua = [item.vacuum for item in found]
         records = job.team.on_root(lambda: [item.record(force, config) for item in found])
         for record in records:
@@ -174,6 +184,15 @@ def find_vacua(job: Job, force: Force, labels: Sequence[Label], single_reference
             records = list(_with_single_reference(job, force, found, records))
         listed = list(map(Listed, vacua, vacua, records))
         return Listing(force, list(_in_window(job, h, listed, config.vacua.window)) if config.vacua.window else listed)
+
+
+def with_grown(job: Job, listing: Listing, vacua: list[Vacuum]) -> Listing:
+    """Collective. The grown vacua follow those of the input."""
+    force, found = listing.force, [_Found(vacuum, Point((), 0.0), "grown") for vacuum in vacua]
+    records = job.team.on_root(lambda: [replace(item.record(force, job.config), grown=True) for item in found])
+    if job.config.vacua.window:
+        records = [replace(record, active_states=force.hamiltonian.numbers) for record in records]
+    return replace(listing, vacua=[*listing.vacua, *map(Listed, vacua, vacua, records)])
 
 
 def wants_single_reference(config: Config) -> bool:

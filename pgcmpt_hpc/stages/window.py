@@ -1,5 +1,7 @@
 """What a window costs: the PGCM once more, on the vacua as they were found."""
 
+from dataclasses import replace
+
 from ..common.nucleus import Label
 from .job import Job
 from .kernels import Projection
@@ -15,5 +17,7 @@ def window_costs(job: Job, listing: Listing, spectrum: Spectrum) -> dict[Label, 
     if not all(part.slater for vacuum in found for part in vacuum):
         job.progress.note("the PGCM is repeated without the window, for its cost")
         quiet = job.quiet()
-        whole = solve_pgcm(quiet, Projection.of(quiet, listing.force, found), labels)
+        whole = solve_pgcm(
+            quiet, replace(Projection.of(quiet, listing.force, found), at_rest=spectrum.projection.at_rest), labels
+        )
     return {x: spectrum.mixed.states[x].energy - whole.mixed.states[x].energy for x in whole.mixed.wanted}

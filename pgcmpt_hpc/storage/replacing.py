@@ -22,7 +22,7 @@ def vacuum_names(style: str | None, count: int) -> list[str]:
     return [f"vacuum{number}.{ending}" for number in range(1, count + 1)] if style else []
 
 
-def _summary_in(folder: Path) -> Summary | None:
+def summary_in(folder: Path) -> Summary | None:
     with suppress(InputError):
         return read_summary(folder)
     return None
@@ -44,7 +44,7 @@ def _without(inputs: Collection[Path], paths: list[Path]) -> list[Path]:
 def _own_files(folder: Path) -> list[Path]:
     """The results come last, since they tell which of the others are ours."""
     figures = [path for name in FIGURES for path in figure_paths(folder, name)]
-    names = [*_vacuum_files(_summary_in(folder)), "report.txt", "results.h5", "results.json"]
+    names = [*_vacuum_files(summary_in(folder)), "report.txt", "results.h5", "results.json"]
     return [path for path in (*figures, *table_paths(folder), *(folder / name for name in names)) if path.exists()]
 
 
@@ -86,14 +86,14 @@ def remove_replaced(folder: Path) -> None:
 
 def wave_functions_after(folder: Path, style: str | None, count: int) -> tuple[str, ...] | None:
     """Once a run of the folder's own input has written its results. Those of an earlier one stay if they still fit."""
-    earlier = _summary_in(folder)
+    earlier = summary_in(folder)
     kept = _vacuum_files(earlier) if earlier and len(earlier.vacua) == count else []
     return tuple(dict.fromkeys([*vacuum_names(style, count), *kept])) or None
 
 
 def remove_outdated(folder: Path, new: Summary, inputs: Collection[Path]) -> None:
     """What was made from the folder's results.json goes, unless the new results only repeat those."""
-    old = _summary_in(folder) if (folder / "results.json").exists() else None
+    old = summary_in(folder) if (folder / "results.json").exists() else None
     remove(_without(inputs, [folder / name for name in _vacuum_files(old) if name not in (new.wave_functions or ())]))
     if old and old.converged and (old.input_key, old.input["interaction"]) == (new.input_key, new.input["interaction"]):
         return

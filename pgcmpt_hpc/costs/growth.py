@@ -1,0 +1,45 @@
+"""What the growth of vacua chooses by its cost."""
+
+from itertools import product
+
+import numpy as np
+
+from ..basis.orbits import Spaces
+from ..common.nucleus import Sector, spin_of
+from ..growth.stopping import TurnCost
+from ..meanfield.symmetry import AXIAL, SIGNATURE, Symmetry
+from ..projection.grids import GridRule
+from ..projection.spreads import Spread
+from .kernels import determinant_cost
+
+SPEED = 55e9  # operations a second of the core by which the growth counts its time, so that no machine changes it
+_TRIAXIAL = 50  # one-body states of a species, up to which three Euler angles are affordable
+
+
+def growth_symmetry(spaces: Spaces, no_core: bool) -> Symmetry:
+    """A valence space with both parities gets determinants that break it, since each then holds many fillings."""
+    mixed = any(len(set(space.odd.tolist())) > 1 for space in spaces)
+    small = max(space.size for space in spaces) <= _TRIAXIAL
+    return Symmetry(no_core or not mixed, SIGNATURE if small else AXIAL, False)
+
+
+def turn_in_growth(spaces: Spaces, numbers: tuple[int, int]) -> TurnCost:
+    sizes = [space.size for space in spaces]
+    parameters = sum(number * (size - number) for size, number in zip(sizes, numbers, strict=True))
+    return TurnCost(determinant_cost(sizes, numbers) / SPEED, parameters)
+
+
+def turns_of_a_pair(rule: GridRule, spread: Spread, symmetry: Symmetry, spin: float) -> int:
+    return len(rule.automatic.for_growth([spread], spin).angles(symmetry.period, symmetry.period))
+
+
+def reachable_sectors(spaces: Spaces, numbers: tuple[int, int], no_core: bool) -> list[Sector]:
+    """Those in which the lowest levels are sought: up to J = 8, or to what two nucleons of a valence space can have."""
+    twice, parities = 0, []
+    for space, number in zip(spaces, numbers, strict=True):
+        twice += int(np.sort(space.m)[space.size - number :].sum())
+        odd = int(space.odd.sum())
+        parities.append({(-1) ** count for count in range(max(number - (space.size - odd), 0), min(number, odd) + 1)})
+    top = min(twice, 16 if no_core else max(16, sum(space.j_max for space in spaces)))
+    both = sorted({p * n for p, n in product(*parities)}, reverse=True)
+    return [(spin_of(j), parity) for j in range(twice % 2, top + 1, 2) for parity in both]
