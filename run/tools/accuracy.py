@@ -46,7 +46,8 @@ def exact(tables: dict[str, Any]) -> dict[str, Any]:
 def one_vacuum(
     name: str, interaction: dict[str, Any], state: str, vacua: dict[str, Any], folder: Path
 ) -> dict[str, Any]:
-    tables = {"nucleus": {"name": name}, "interaction": interaction, "vacua": vacua, "states": {"list": [state]}}
+    tables = {"nucleus": {"name": name}, "interaction": interaction, "states": {"list": [state]}}
+    tables["vacua"] = vacua | {"minimum": True}
     results = run(tables | {"pt2": {"tolerance": 0.01, "max_iterations": 300}}, folder, overwrite=True)
     found = results.states[0]
     energies = [results.vacua[0].energy, found.e_pgcm, found.e_total if found.converged else None]
@@ -121,15 +122,23 @@ def tables_of(studies: dict[str, dict[str, Any]]) -> str:
     )
 
 
-def tables_of_survey(files: dict[str, Path], output: Path) -> list[str]:
+def tables_of_survey(files: dict[str, Path], output: Path, shapes: bool) -> list[str]:
     import calibration
     import survey
 
-    outcomes = []
-    for case in survey.cases():
-        outcomes.append(survey.outcome(case, files, output))
-        print(f"{case.name}: done", flush=True)
-    return [markdown(*table) for table in calibration.tables(outcomes)]
+    def outcomes(kind: survey.Kind) -> list[survey.Outcome]:
+        found = []
+        for case in survey.cases(kind):
+            found.append(survey.outcome(case, files, output))
+            print(f"{case.name}, {kind}: done", flush=True)
+        return found
+
+    tables = (
+        calibration.of_shapes(outcomes("shapes"))
+        if shapes
+        else calibration.of_grown(outcomes("grown"), outcomes("few"))
+    )
+    return [markdown(*table) for table in tables]
 
 
 def main() -> None:
@@ -138,9 +147,9 @@ def main() -> None:
     parser.add_argument("--usdb", type=Path, required=True, help="usdb.snt")
     parser.add_argument("--ckpot", type=Path, help="ckpot.snt, for the survey")
     parser.add_argument("--output", type=Path, default=Path("results/accuracy"), help="finished cases are kept here")
-    parser.add_argument("--only", choices=("axial", "odd", "survey"), help="one group of tables")
+    parser.add_argument("--only", choices=("axial", "odd", "survey", "shapes"), help="one group of tables")
     options = parser.parse_args()
-    if options.only == "survey" and not options.ckpot:
+    if options.only in ("survey", "shapes") and not options.ckpot:
         parser.error("the survey needs --ckpot")
     stack.start(whole_job=False)
 
@@ -162,8 +171,9 @@ def main() -> None:
         tables.append(tables_of(studies(study, CASES)))
     if options.only in (None, "odd"):
         tables.append(table_of_one_vacuum(studies(one_vacuum, ODD_AND_TRIAXIAL)))
-    if options.only in (None, "survey") and options.ckpot:
-        tables += tables_of_survey(vars(options), options.output)
+    for group in ("survey", "shapes"):
+        if options.only in (None, group) and options.ckpot:
+            tables += tables_of_survey(vars(options), options.output, group == "shapes")
     print("\nEnergies less the exact one, in MeV\n", *tables, sep="\n")
 
 

@@ -14,13 +14,16 @@ from pgcmpt_hpc.parallel import stack
 
 stack.start(whole_job=False)
 
-from measures import files, imsrg, jobs, kernels, peers, products, scaling, stopping
+from measures import files, growth, imsrg, jobs, kernels, peers, products, scaling, stopping
 from measures.bench import Bench, MissingForce, Row
 
 _MEASURES = [
     kernels.turn,
     kernels.determinants,
     kernels.paired,
+    growth.grown,
+    growth.grown_ranks,
+    growth.kshell,
     products.products,
     jobs.small,
     jobs.large,
@@ -60,6 +63,7 @@ def main() -> None:
     parser.add_argument("--taurus-vap", type=Path, help="the executable")
     parser.add_argument("--taurus-pav", type=Path, help="the executable")
     parser.add_argument("--taurus-mix", type=Path, help="the executable")
+    parser.add_argument("--kshell", type=Path, help="its folder bin")
     parser.add_argument("--imsrg", type=Path, help="the executable of imsrg++")
     parser.add_argument("--json", type=Path, default=Path("results/benchmark.json"))
     options = parser.parse_args()

@@ -72,7 +72,9 @@ def error_bars(bench: Bench) -> Iterator[Row]:
         theirs = method(bench, emax)
         keys = {f"interaction.{key}": value for key, value in (_force(bench) | {"emax": emax}).items()}
         keys |= {"vacua.pairing": 0, "states.list": list(theirs)}
-        for state in bench.run_tables(recipe(Nucleus.parse(name), keys, TEAM.comm, Progress()).tables, 2)["states"]:
+        for state in bench.run_tables(recipe(Nucleus.parse(name), keys, TEAM.comm, Progress(), shapes=True).tables, 2)[
+            "states"
+        ]:
             label = state["label"]
             yield f"{name} {label}, emax = {emax}: the IMSRG's energy", theirs[label], "MeV"
             yield "  PGCM less that", state["e_pgcm"] - theirs[label], "MeV"

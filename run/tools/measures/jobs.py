@@ -13,9 +13,13 @@ def job(bench: Bench, name: str, path: Path, settings: dict[str, Any]) -> Iterat
     found, forecast = bench.run_file(path, 2, settings), Forecast(load(path, settings)).on(2)
     memory = found["timings"]["peak_memory"]
     yield f"{name}, two ranks", found["wall"], "s"
-    for stage in ("PGCM kernels", "Observables"):
-        if (seconds := found["timings"]["stages"][stage]["seconds"]) > found["wall"] / 20:
-            yield f"  of that, {stage}", seconds, "s"
+    for stage, timing in found["timings"]["stages"].items():
+        if timing["seconds"] > found["wall"] / 20:
+            yield f"  of that, {stage}", timing["seconds"], "s"
+    if found.get("growth"):
+        state = found["states"][0]
+        yield f"  {state['label']} with {len(found['vacua'])} vacua", f"{state['e_pgcm']:.3f}", "MeV"
+        yield "  its quoted energy", f"{state['energy']:.3f} +- {state['energy_error']:.3f}", "MeV"
     yield "  memory of both", sum(memory) / 1024, "GiB"
     yield "  estimate / measured: time", forecast.seconds / found["wall"], ""
     yield "  estimate / measured: memory", (forecast.memory_per_rank + forecast.memory_per_node) / max(memory), ""

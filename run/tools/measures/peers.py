@@ -101,7 +101,11 @@ def taurus_files(bench: Bench) -> Iterator[Row]:
     for name, ours, theirs, state in _NATIVE:
         shells = {} if ours == theirs else {"taurus_shells": [205, 1001, 203]}
         tables = {"nucleus": {"name": name}, "interaction": {"file": str(data / ours)}, "states": {"list": [state]}}
-        tables |= {"vacua": {"starts": 2}, "pt2": {"enabled": False}, "run": {"wave_functions": "text"} | shells}
+        tables |= {
+            "vacua": {"starts": 2, "grow": 0},
+            "pt2": {"enabled": False},
+            "run": {"wave_functions": "text"} | shells,
+        }
         found, numbers = bench.run_tables(tables, 1), shared_hamiltonian(TEAM, load(tables)).numbers
         for path in (data / theirs).parent.glob(f"{Path(theirs).stem}.*"):
             (found["folder"] / f"h{path.suffix}").symlink_to(path)
@@ -124,7 +128,7 @@ def taurus_mix(bench: Bench) -> Iterator[Row]:
         return
     force = {"file": str(bench.file("usdb.snt")), "hw": 12.6}
     for name, states, vacua in _MIXED:
-        tables = {"nucleus": {"name": name}, "interaction": force, "vacua": vacua | {"starts": 2}}
+        tables = {"nucleus": {"name": name}, "interaction": force, "vacua": vacua | {"starts": 2, "grow": 0}}
         found, files, numbers = _exported(
             bench, tables | {"states": {"list": states}, "observables": {"charges": [1.0, 0.0]}}
         )

@@ -50,7 +50,11 @@ def _is_corrected(path: Path) -> bool:
 def _problems(bench: Bench) -> Iterator[tuple[str, Path, list[dict[str, Any]]]]:
     """Our own run matrix-free, the harder way, and at two tolerances. The reference cases run as they are."""
     for name, emax, vacua, label, shift in OWN:
-        tables = {"nucleus": {"name": name}, "interaction": bench.two_body(emax), "vacua": vacua | {"starts": 2}}
+        tables = {
+            "nucleus": {"name": name},
+            "interaction": bench.two_body(emax),
+            "vacua": vacua | {"starts": 2, "grow": 0},
+        }
         path = bench.written(tables | {"states": {"list": [label]}, "pt2": {"shift": shift, "operator": "matrix-free"}})
         yield f"{name}, emax = {emax}", path, [{"pt2.tolerance": value} for value in (1e-2, 2e-3)]
     cases = sorted(bench.options.cases.glob("*/input.toml"))
