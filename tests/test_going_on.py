@@ -53,7 +53,7 @@ def test_a_state_that_cannot_be_made_leaves_the_others(tmp_path, label, cause):
 def test_the_grid_holds_the_high_spins_of_a_vacuum_with_a_large_k(shared):
     """The tail of its J lies along y, though the widest spread is along z."""
     tables = {"nucleus": {"name": "V48"}, "interaction": {"file": shared / "data/valence/gxpf1a.snt"}, "pt2": NO_PT2}
-    found = run(tables | {"vacua": {"starts": 2}})
+    found = run(tables | {"vacua": {"starts": 2, "minimum": True}})
     assert found.states[0].details["projection_error"] < 1e-8
 
 
