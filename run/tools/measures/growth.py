@@ -41,6 +41,7 @@ class _Lanczos:
 
 def _kshell(programs: Path, force: Path, numbers: tuple[int, int], spin: int, most: int, folder: Path) -> _Lanczos:
     """The lowest state with M = `spin`, to 1 keV, on two threads."""
+    folder.mkdir()
     partition = [sys.executable, str(programs / "gen_partition.py"), str(force), "space.ptn", *map(str, numbers), "1"]
     subprocess.run(partition, input="0\n", text=True, cwd=folder, capture_output=True, check=True)
     keys = f'fn_int = "{force}", fn_ptn = "space.ptn", mtot = {2 * spin}, n_eigen = 1, tol = 1e-4, mode_lv_hdd = 0'
@@ -69,10 +70,8 @@ def kshell(bench: Bench) -> Iterator[Row]:
         return
     for name, numbers, label, most in _BESIDE:
         ours = bench.run("cr48_grown", 2, {"nucleus.name": name, "states.list": [label]})
-        theirs, (state,) = (
-            _kshell(programs.resolve(), bench.file("gxpf1a.snt"), numbers, int(label[0]), most, bench.scratch),
-            ours["states"],
-        )
+        force, (state,) = bench.file("gxpf1a.snt"), ours["states"]
+        theirs = _kshell(programs.resolve(), force, numbers, int(label[0]), most, bench.scratch / f"kshell_{name}")
         yield f"{name} {label} with {len(ours['vacua'])} grown vacua, two ranks", ours["wall"], "s"
         yield "  memory of both", sum(ours["timings"]["peak_memory"]) / 1024, "GiB"
         yield (
