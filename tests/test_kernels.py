@@ -29,6 +29,7 @@ from pgcmpt_hpc.parallel.team import Team
 from pgcmpt_hpc.projection.grids import Grid, Symmetries
 from pgcmpt_hpc.pt2.kernels import assembled, external
 from pgcmpt_hpc.pt2.kernels.assembled import Assembled
+from pgcmpt_hpc.pt2.kernels.determinants.pair import DeterminantPair
 from pgcmpt_hpc.pt2.kernels.matrix_free import MatrixFree
 from pgcmpt_hpc.pt2.kernels.projected import FockBasis, ProjectedSpace
 from pgcmpt_hpc.pt2.space.first_order import Amplitudes, FirstOrderSpace
@@ -156,8 +157,11 @@ def test_kept_matrices_change_nothing_and_stay_in_their_room(tmp_path):
     for room in (0, 20_000, 2**30):
         with closing(MatrixFree(projected, share, room)) as operator:
             found += [np.array(operator.apply(x)) for _ in range(2)]
-            kernels = [s for pair in operator.pairs.values() for angle in pair.angles for s in angle.species]
-            held.append(sum(m.value.nbytes + m.slope.nbytes for s in kernels for m in s._kept.values()))
+            (determinants,) = (pair for pair in operator.pairs.values() if isinstance(pair, DeterminantPair))
+            others = [pair for pair in operator.pairs.values() if pair is not determinants]
+            kept = [m for pair in others for angle in pair.angles for s in angle.species for m in s._kept.values()]
+            held.append(sum(m.value.nbytes + m.slope.nbytes for m in kept))
+            held[-1] += sum(vectors.nbytes for vectors in determinants._kept.values())
     assert np.array(found) == approx(np.array([found[0]] * 6), abs=1e-12)
     assert 0 == held[0] < held[1] <= 20_000 < held[2]
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..meanfield.symmetry import AXIAL
 from ..pt2.kernels.tasks import Task
 from ..pt2.space.amplitudes import PATTERNS, Shape, Shapes, all_active
+from .determinants import both_determinants, turn_work
 
 BUILD = 130.0  # one element of W or of its derivative
 MOVE = 450.0  # one element through a gather or a sparse map, and the passes that go with it
@@ -108,6 +109,8 @@ def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, 
 
 
 def operation_count(bra: Shapes, ket: Shapes, task: Task) -> float:
+    if both_determinants(bra, ket):
+        return turn_work(ket).operations(task)
     return sum(work.of(task).operations for work in task_work(bra, ket, task.planes))
 
 
@@ -135,6 +138,8 @@ def residual_entries(bra: Shapes, ket: Shapes) -> float:
 
 def task_cost(bra: Shapes, ket: Shapes, task: Task, group_size: int, rows: int) -> float:
     """For a rank of a group that has `rows` such tasks. The closed terms come in four parts for each turn."""
+    if both_determinants(bra, ket):
+        return turn_work(ket).cost(task, group_size)
     closed, external = (work.of(task) for work in task_work(bra, ket, task.planes))
     angles, calls = rows * task.turns, CALLS * task.turns
     parts = 3 * angles

@@ -13,6 +13,7 @@ from scipy import sparse
 from ..basis.orbits import Space
 from ..common.arrays import Array
 from ..compiled import library
+from ..compiled.structures import Structure, fields
 from ..interaction.multipoles import Force, particle_hole_coupling
 from ..projection.angles import Angles
 
@@ -21,33 +22,27 @@ SINGLE: Precision = np.dtype(np.float32)
 DOUBLE: Precision = np.dtype(float)
 
 
-def _fields(numbers: str, pointers: str) -> list[tuple[str, type]]:
-    return [(name, ctypes.c_long) for name in numbers.split()] + [(name, ctypes.c_void_p) for name in pointers.split()]
+class _Sparse(Structure):
+    _fields_ = fields("rows", "start column value")
 
 
-class _Sparse(ctypes.Structure):
-    _fields_ = _fields("rows", "start column value")
-
-    @classmethod
-    def of(cls, matrix: sparse.csr_matrix, precision: Precision) -> "_Sparse":
-        arrays = matrix.indptr.astype(np.intc), matrix.indices.astype(np.intc), matrix.data.astype(precision)
-        found = cls(matrix.shape[0], *(array.ctypes.data for array in arrays))
-        found.arrays = arrays  # C reads them
-        return found
+def _compressed(matrix: sparse.csr_matrix, precision: Precision) -> _Sparse:
+    places = matrix.indptr.astype(np.intc), matrix.indices.astype(np.intc)
+    return _Sparse.of(matrix.shape[0], *places, matrix.data.astype(precision))
 
 
 class _Block(ctypes.Structure):
-    _fields_ = _fields("source to_row source_row rows columns components", "value")
+    _fields_ = fields("source to_row source_row rows columns components", "value")
 
 
 class _Species(ctypes.Structure):
     _fields_ = (
-        *_fields("states nucleons blocks", ""),
+        *fields("states nucleons blocks", ""),
         ("couple", _Sparse),
         ("uncouple", _Sparse),
-        *_fields("", "block one_body orbitals"),
+        *fields("", "block one_body orbitals"),
         ("pattern", _Sparse),
-        *_fields("", "rotations"),
+        *fields("", "rotations"),
     )
 
 
@@ -70,7 +65,7 @@ class _FeltForce:
                 arrays.append(np.ascontiguousarray(block, precision))
                 starts = (couplings[s].rows[rank, odd].start for s in (to, source))
                 blocks.append(_Block(source, *starts, *block.shape, 2 * rank + 1, arrays[-1].ctypes.data))
-        couple, uncouple = (_Sparse.of(x, precision) for x in (couplings[to].matrix, couplings[to].transpose))
+        couple, uncouple = (_compressed(x, precision) for x in (couplings[to].matrix, couplings[to].transpose))
         one_body = np.ascontiguousarray(force.one_body[to], precision)
         return cls(couple, uncouple, (_Block * len(blocks))(*blocks), one_body, arrays)
 
@@ -79,7 +74,7 @@ _FELT: "WeakKeyDictionary[Force, dict[Precision, list[_FeltForce]]]" = WeakKeyDi
 
 
 @cache
-def _lanes(precision: Precision) -> int:
+def lane_count(precision: Precision) -> int:
     count = np.zeros(1, dtype=np.int_)
     library.call("vector_bytes", count)
     return int(count[0]) // precision.itemsize
@@ -88,23 +83,23 @@ def _lanes(precision: Precision) -> int:
 @cache
 def _pattern(space: Space) -> _Sparse:
     """A rotation joins the states of one orbit."""
-    return _Sparse.of(sparse.csr_matrix(space.orbit[:, None] == space.orbit), DOUBLE)
+    return _compressed(sparse.csr_matrix(space.orbit[:, None] == space.orbit), DOUBLE)
 
 
 def vector_count(angles: Angles, precision: Precision) -> int:
-    return -(-len(angles) // _lanes(precision))
+    return -(-len(angles) // lane_count(precision))
 
 
 def on_lanes(values: Array, filler: Literal["edge", "constant"], precision: Precision) -> Array:
     """From [turn, x] to [vector, x, real or imaginary, lane]. The last vector repeats the last turn, or has zeros."""
-    lanes = _lanes(precision)
+    lanes = lane_count(precision)
     padded = np.pad(values, ((0, -len(values) % lanes), (0, 0)), filler)
     padded = padded.reshape(len(padded) // lanes, lanes, values.shape[1]).swapaxes(1, 2)
     return np.ascontiguousarray(np.stack([padded.real, padded.imag], axis=2), precision)
 
 
 def empty_lanes(angles: Angles, *shape: int) -> Array:
-    return np.zeros((vector_count(angles, DOUBLE), *shape, _lanes(DOUBLE)))
+    return np.zeros((vector_count(angles, DOUBLE), *shape, lane_count(DOUBLE)))
 
 
 def by_turn(lanes: Array, angles: Angles) -> Array:

@@ -9,6 +9,7 @@ own symmetries keep, and between those the integrand has the same symmetries. So
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
@@ -108,8 +109,8 @@ class Angles:
     def rows(self) -> int:
         return len(self) // self.width
 
-    def row(self, number: int) -> range:
-        return range(number * self.width, (number + 1) * self.width)
+    def in_rows(self, rows: Iterable[int]) -> "Turns":
+        return Turns(self, (np.array(list(rows))[:, None] * self.width + np.arange(self.width)).ravel())
 
     @cached_property
     def real(self) -> bool:
@@ -166,6 +167,68 @@ class Angles:
         return np.asarray(bra.T @ self.projector(sector, ket))
 
 
+@dataclass(frozen=True, eq=False)
+class Turns:
+    """Some turns of a sum, by their numbers in it."""
+
+    angles: Angles
+    numbers: Array
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, some: Array | slice) -> "Turns":
+        return Turns(self.angles, self.numbers[some])
+
+    def __iter__(self) -> Iterator[Turn]:
+        return (self.angles.turns[k] for k in self.numbers)
+
+    def parts(self, most: int) -> list["Turns"]:
+        return [self[first : first + max(most, 1)] for first in range(0, len(self), max(most, 1))]
+
+    @cached_property
+    def _indices(self) -> tuple[Array, ...]:
+        """Of beta, alpha and gamma."""
+        return np.unravel_index(self.numbers, self.angles.shape)
+
+    def _about_y(self, space: Space, beta: int) -> Array:
+        return space.turned(Turn(beta=float(self.angles.betas.angles[beta]), flip=bool(self.angles.flips[beta])))
+
+    def _about_z(self, m: Array) -> list[Array]:
+        """exp(-i m alpha) and exp(-i m gamma) as [turn, state], for twice the m of some states."""
+        steps = self.angles.alphas, self.angles.gammas
+        return [np.exp(-0.5j * np.outer(x.angles, m))[k] for x, k in zip(steps, self._indices[1:], strict=True)]
+
+    def times(self, space: Space, orbitals: Array, transposed: bool = False) -> Array:
+        """r x orbitals, or r^T x orbitals, as [turn, state, orbital]."""
+        betas, which = np.unique(self._indices[0], return_inverse=True)
+        matrices = [self._about_y(space, beta).T if transposed else self._about_y(space, beta) for beta in betas]
+        if self.angles.real:
+            return np.array([matrix @ orbitals for matrix in matrices])[which]
+        after, before = self._about_z(space.m)[:: -1 if transposed else 1]
+        out = np.ascontiguousarray(before[:, :, None] * orbitals)
+        for k, matrix in enumerate(matrices):
+            out[which == k] = (matrix @ out[which == k].view(float)).view(complex)
+        return np.asarray(after[:, :, None] * out)
+
+    def entries(self, space: Space, rows: Array, columns: Array) -> Array:
+        """Some entries of r, as [turn, entry]."""
+        betas, which = np.unique(self._indices[0], return_inverse=True)
+        found = np.array([self._about_y(space, beta)[rows, columns] for beta in betas])[which]
+        if self.angles.real:
+            return found
+        after, before = self._about_z(space.m)
+        return np.asarray(after[:, rows] * found * before[:, columns])
+
+    def wigner(self, twice: int, parity: int) -> Array:
+        """The turns on the states of one J and parity, as [turn, M, M'] with M rising."""
+        flipped = np.where(self.angles.flips, parity, 1)[:, None, None] * wigner_d(twice, self.angles.betas.angles)
+        if self.angles.real:
+            return np.asarray(flipped[self._indices[0]])
+        after, before = self._about_z(np.arange(-twice, twice + 1, 2))
+        return np.asarray(after[:, :, None] * flipped[self._indices[0]] * before[:, None])
+
+
 @lru_cache(maxsize=1024)
 def _parts(whole: Angles, most: int) -> list[Angles]:
     """Gamma is cut last. The pieces of one angle are made as equal as they can be."""
@@ -192,20 +255,8 @@ def _beta_weights(angles: Angles, sector: Sector) -> Array:
     return np.asarray(weights[:, None, None] * wigner_d(twice, angles.betas.angles))
 
 
-def wigner(turns: list[Turn], twice: int, parity: int) -> Array:
-    """The turns on the states of one J and parity, as [turn, M, M'] with M rising."""
-    alpha, beta, gamma, flip = np.array(turns).T
-    betas, which = np.unique(beta, return_inverse=True)
-    matrices, m = (
-        wigner_d(twice, betas)[which] * np.where(flip, parity, 1)[:, None, None],
-        np.arange(-twice, twice + 1, 2) / 2,
-    )
-    if alpha.any() or gamma.any():
-        matrices = np.exp(-1j * np.outer(alpha, m))[:, :, None] * matrices * np.exp(-1j * np.outer(gamma, m))[:, None]
-    return np.asarray(matrices)
-
-
 @lru_cache(maxsize=32)
 def _projector(angles: Angles, sector: Sector) -> Array:
     twice = round(2 * sector[0])
-    return np.asarray((twice + 1) * angles.measure[:, None, None] * wigner(angles.turns, twice, sector[1]).conj())
+    turns = Turns(angles, np.arange(len(angles)))
+    return np.asarray((twice + 1) * angles.measure[:, None, None] * turns.wigner(twice, sector[1]).conj())

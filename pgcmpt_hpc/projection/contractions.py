@@ -28,7 +28,7 @@ from .dual import Dual
 from .pfaffian import antisymmetric, pfaffian, product_overlaps
 
 _RADIUS = 0.7
-_CUTS = np.linspace(0.04, 0.08, 9)
+CUTS = np.linspace(0.04, 0.08, 9)
 Gauge = list[tuple[float, complex]]  # angles and weights
 
 
@@ -115,7 +115,7 @@ def _deformation(d: Array, a: Array, bra: Active, ket: Active, conserving: bool,
     if not halves:  # with orthogonal rows in (D, A), the singular values come in pairs like those of G
         d = np.linalg.solve(np.linalg.cholesky((d @ d.conj().T + a @ a.conj().T) / 2), d)
     _, values, right = np.linalg.svd(d)
-    cut = _CUTS[np.argmax(abs(values[:, None] - _CUTS).min(axis=0))]
+    cut = CUTS[np.argmax(abs(values[:, None] - CUTS).min(axis=0))]
     if values[-1] > cut:
         return None
     null, side = right[values < cut].conj().T, np.arange(len(d)) >= len(bra)

@@ -67,8 +67,8 @@ class Assembled:
         """A block, and its transpose."""
         space, layout, chosen = projected.space, projected.space.layout, self._chosen
         place = tuple(q - space.origin.index(space.origin[q]) for q in (bra, ket))
-        terms = projected.terms(bra, ket, range(projected.angles(bra, ket).rows), whole=True)
-        angles = ((weights[place], found) for _, weights, found in terms)
+        terms = zip(projected.angles(bra, ket).turns, projected.weights(bra, ket), strict=True)
+        angles = ((weights[place], projected.contractions(bra, ket, turn, whole=True)) for turn, weights in terms)
         found = block(layout(bra), layout(ket), chosen[bra][rows], chosen[ket], angles)
         entries = np.array([found.value, found.slope - self.e0 * found.value])
         i, j = sum(map(len, chosen[:bra])) + int(rows[0]), sum(map(len, chosen[:ket]))

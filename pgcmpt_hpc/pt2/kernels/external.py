@@ -92,11 +92,11 @@ class AmplitudeRequest:
 
 
 @dataclass(frozen=True, eq=False)
-class _Second:
+class Second:
     """The amplitudes a[y, y2, Q] with a second nucleon y2 of one type: a matrix [y2, (Q, y)] for each K of y2."""
 
     nucleon: NucleonType
-    count: int  # of Q
+    products: Array  # Q, [2, Q]
     blocks: list[tuple[Array, slice, slice]]  # the states, the place among the fetched, and the columns
     cells: Array  # (Q, y) of each column
     column: Array  # of each (Q, y); past the last where there is none
@@ -114,7 +114,7 @@ class ExternalAmplitudes:
         y, (alone, others) = external.sets[species][run.states], partners_of(layout, run.nucleon)
         q, k = matches(active.label(alone), external.opposite(y[None]))
         self.alone, self._cells = alone.shape[1], q * self.width + k
-        self._place, self._seconds = request.add(_pattern(species), y[None, k], alone, q), []
+        self._place, self.seconds = request.add(_pattern(species), y[None, k], alone, q), []
         for nucleon, products in others.items():
             needed = active.less(active.opposite(products)[:, None], external.label(y[None])).ravel()
             blocks, cells, pairs, which, size, start = [], [], [], [], 0, request.size
@@ -131,18 +131,16 @@ class ExternalAmplitudes:
                     _pattern(species, nucleon[0]), np.concatenate(pairs, axis=1), products, np.concatenate(which)
                 )
                 column[np.concatenate(cells)] = np.arange(size)
-            self._seconds.append(
-                _Second(nucleon, products.shape[1], blocks, np.concatenate([column[:0], *cells]), column)
-            )
+            self.seconds.append(Second(nucleon, products, blocks, np.concatenate([column[:0], *cells]), column))
 
     def contract(self, values: Array, orbitals: dict[NucleonType, Array]) -> Array:
         """t as [turn, value or slope, row, y], from `orbitals`, which is o as [turn, value or slope, i', y2]."""
         count, edge = len(orbitals[0, 0]), self.alone
-        sizes = [orbitals[item.nucleon].shape[2] * item.count for item in self._seconds]
+        sizes = [orbitals[item.nucleon].shape[2] * item.products.shape[1] for item in self.seconds]
         out = np.empty((count, 2, edge + sum(sizes), self.width), orbitals[0, 0].dtype)
         out[:, :, :edge] = 0
         out.reshape(count, 2, -1)[:, 0, self._cells] = values[self._place]
-        for item, size in zip(self._seconds, sizes, strict=True):
+        for item, size in zip(self.seconds, sizes, strict=True):
             matrix = planes_of(orbitals[item.nucleon].reshape(-1, orbitals[item.nucleon].shape[3]))
             small = np.empty((len(matrix), len(item.cells) + 1))
             small[:, -1] = 0
@@ -158,12 +156,12 @@ class ExternalAmplitudes:
         """Adds the real part of the transpose of `contract` to out[N or F, place]. `orbitals` is [turn, i', y2]."""
         count, edge = len(given), self.alone
         out[:, self._place] += given.reshape(count, 2, -1)[:, :, self._cells].sum(axis=0).real
-        for item in self._seconds:
+        for item in self.seconds:
             active, matrix = (
                 orbitals[item.nucleon].shape[1],
                 planes_of(orbitals[item.nucleon].reshape(-1, orbitals[item.nucleon].shape[2]), True).T,
             )
-            part = given[:, :, edge : (edge := edge + active * item.count)]
+            part = given[:, :, edge : (edge := edge + active * item.products.shape[1])]
             for order in (0, 1) if active else ():
                 small = planes_of(
                     part[:, order].reshape(count, active, -1).take(item.cells, axis=2).reshape(count * active, -1)

@@ -1,34 +1,34 @@
 """N and F applied without being stored, at a cost that follows the active orbits. docs/product.md derives it.
 
 An external nucleon of the ket either becomes one of the bra, and is then a spectator, or acts on the bra's active
-orbits. So a product has terms with two spectators (`spectators`), with one, and with none (`external` and `wick`).
+orbits. The terms with two spectators are summed over the turns beforehand (`spectators`). The others need Wick's
+theorem at each turn, which acts on single holes between `determinants`, and on pairs if a vacuum is `paired`.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ...basis.orbits import Turn
 from ...common.arrays import Array
 from ...interaction.twobody import pair_index
-from ...parallel.team import Team
 from ...parallel.vectors import Gather
-from ...projection.contractions import keeps_parity, on_states, with_externals
-from ...projection.dual import Dual
-from ..space.amplitudes import Layout
-from . import wick
-from .external import AmplitudeRequest, ExternalAmplitudes, NucleonType, OrbitRun, orbit_runs
-from .indices import ActiveIndices, WickTables, excitations
+from ...projection.contractions import keeps_parity
+from .determinants.pair import DeterminantPair, Workspace
+from .determinants.panels import Panels
+from .determinants.points import Points, parities_match
+from .external import orbit_runs
+from .indices import WickTables
+from .operands import Operand
+from .paired import PairedPair
 from .projected import ProjectedSpace
-from .species import CacheBudget, SpeciesKernel, sparse_times
-from .spectators import CoupledAmplitudes, residual_kernels
+from .species import CacheBudget
+from .spectators import Contracted, residual_kernels
 from .tasks import Share, Task
 from .unfolding import Classes
 
-_BATCH = 2**24  # doubles in the contracted amplitudes of the angles that are done together
 T = TypeVar("T")
 _TABLES: WeakValueDictionary[object, Any] = WeakValueDictionary()
 
@@ -40,194 +40,8 @@ def _shared(kind: Callable[..., T], *arguments: object) -> T:
     return cast(T, found)
 
 
-class _Operand:
-    """A rank's part of the amplitudes of one member, in the arrangements that the three kinds of term need.
-
-    Its `excitations` come first; all of them if it stays `on_states` against any vacuum.
-    """
-
-    def __init__(
-        self, layout: Layout, on_states: bool, runs: tuple[OrbitRun, ...], group_rank: int, group_size: int
-    ) -> None:
-        request, spaces = AmplitudeRequest(layout), (layout.shapes[0].space, layout.shapes[1].space)
-        for item in excitations(layout, on_states):
-            request.add(*item)
-        self.runs = {run: ExternalAmplitudes(request, run) for run in runs if layout.shapes[run.nucleon[0]].outside}
-        self.coupled = CoupledAmplitudes(request, pair_index(spaces), group_rank, group_size)
-        self.request = request.joined()
-
-
-@dataclass(frozen=True, eq=False)
-class _Angle:
-    """What the terms need of one turn r."""
-
-    turn: Turn
-    weights: Array  # [member of the bra, member of the ket]
-    species: list[SpeciesKernel]
-    onto_bra: list[Array]  # Xp^T r and its derivative, [2, a_p, n]
-    onto_ket: list[Array]  # (r Xq)^T
-
-    @property
-    def weight(self) -> complex:
-        """The turn's weight in the projector, unless `_mixed` has applied it."""
-        return cast(complex, self.weights.item()) if self.weights.size == 1 else 1.0
-
-
-def _mixed(angles: list[_Angle], parts: list[Array]) -> Array:
-    """The weighted sum over the ket's members: from [angle, ...] of each to [(member of the bra, angle), ...]."""
-    if angles[0].weights.size == 1:
-        return parts[0]
-    weights, stack = np.array([angle.weights for angle in angles]), np.stack(parts, axis=1)
-    found = (weights @ stack.reshape(len(angles), len(parts), -1)).swapaxes(0, 1)
-    return np.asarray(found.reshape(len(found) * len(angles), *parts[0].shape[1:]))
-
-
-def _by_type(matrices: list[list[Array]], odd: list[Array]) -> dict[NucleonType, Array]:
-    """From [angle][species][..., orbit, state] to a stack for the active orbits of each species and parity."""
-    return {(s, k): np.array([item[s][..., odd[s] == k, :] for item in matrices]) for s in (0, 1) for k in (0, 1)}
-
-
-def _through_closing(side: ActiveIndices, nucleon: NucleonType, rows: Array, back: bool) -> Array:
-    """Each row times `ActiveIndices.closing`, or times its transpose."""
-
-    def times(part: Array, imaginary: bool) -> Array:
-        matrix = side.closing(nucleon, imaginary)
-        return np.asarray((matrix @ part.T).T if back else part @ matrix)
-
-    return times(rows.real, False) + 1j * times(rows.imag, True) if np.iscomplexobj(rows) else times(rows, False)
-
-
-class _Pair:
-    """The terms with one spectator or none, at a group's turns between two vacua.
-
-    `team` is the group, and a case is one turn for one member of the bra.
-    """
-
-    def __init__(
-        self, projected: ProjectedSpace, tasks: list[Task], tables: WickTables, budget: CacheBudget, fock: bool
-    ) -> None:
-        self.tables, self.angles, self._spaces = tables, [], projected.basis.spaces
-        p, q = tasks[0].bra, tasks[0].ket
-        bra, ket = projected.basis.active[p], projected.basis.active[q]
-        self._odd = [part.odd for part in bra], [part.odd for part in ket]
-        self._kind, self._orders = float if tasks[0].real else complex, 1 + fock
-        # Of the parts of `_closed`, roughly: pp, pn, nn, and the couplings. In this order a case splits evenly in two.
-        self._costs = [float(tasks[0].planes[0]), 4.0, float(tasks[0].planes[1]), 6.0]
-        terms = list(projected.terms(p, q, [task.row for task in tasks]))
-        for turn, weights, found in terms:
-            onto_bra = [np.array([x.value, x.slope]) for x in (projected.onto_bra(p, turn, s) for s in (0, 1))]
-            onto_ket = [(part.space.turned(turn) @ part.orbitals).T for part in ket]
-            species = []
-            for s, (x, y) in enumerate(zip(bra, ket, strict=True)):
-                part = with_externals(x, y, found[s], bool(len(x.outside)), bool(len(y.outside)))
-                if tables.bra.on_states and len(x.outside):
-                    part = on_states(part, Dual.constant(onto_ket[s]), in_bra=True)
-                if tables.ket.on_states and len(y.outside):
-                    part = on_states(part, Dual(*onto_bra[s]), in_bra=False)
-                species.append(SpeciesKernel(part, budget))
-            self.angles.append(_Angle(turn, weights, species, onto_bra, onto_ket))
-        self.residual = residual_kernels(tables.bra.layout, tables.ket.layout, pair_index(self._spaces), terms)
-
-    def _closed(self, team: Team, cases: list[_Angle], given: Array) -> Array:
-        """This rank's share of the terms without a spectator, from t to out, each [case, value or slope, key]."""
-        ket, bra = self.tables.unfolding, self.tables.folding
-        out, costs = (
-            np.zeros((len(cases), 2, len(self.tables.bra.keys)), self._kind),
-            np.array([self._costs] * len(cases)),
-        )
-        owner = (np.cumsum(costs).reshape(costs.shape) - costs / 2) * team.size // costs.sum()
-        for k, angle in enumerate(cases):
-            if not len(parts := np.flatnonzero(owner[k] == team.rank)):
-                continue
-            entries, sums = (
-                np.array([sparse_times(ket.matrix, row) for row in given[k]])[:, :, None],
-                np.zeros((2, bra.matrix.shape[1], 1), self._kind),
-            )
-            for part in parts:
-                if part < 3:
-                    request = sums[: self._orders]
-                    wick.carry(ket, bra, entries, request, angle.species, angle.weight, int(part) // 2, bool(part != 1))
-                else:
-                    wick.couple_pairs(ket, bra, entries, sums, angle.species, angle.weight)
-            out[k] = [sparse_times(bra.matrix, row[:, 0]) for row in sums]
-        return out
-
-    def _with_spectator(self, angle: _Angle, run: OrbitRun, given: Array, out: Array) -> None:
-        """Adds the terms in which this run's nucleon y is a spectator. Both arrays are [value or slope, row, y]."""
-        if not (maps := self.tables.with_spectator(run.nucleon)):
-            return
-        s, turn = run.nucleon[0], self._spaces[run.nucleon[0]].turned(angle.turn, run.states)
-        moved = given @ turn[:, run.states].T
-        if maps.time_reversal is not None:
-            for target, rows in zip(moved, given, strict=True):
-                target += sparse_times(maps.time_reversal, rows.conj() @ turn[:, run.states + turn.shape[1] // 2].T)
-        entries = [sparse_times(maps.unfold, rows) for rows in moved]
-        sums = np.zeros((2, maps.fold.shape[1], len(run.states)), self._kind)
-        for like in (True, False):
-            wick.carry(maps.ket, maps.bra, entries, sums, angle.species, angle.weight, s, like)
-        wick.couple_singles(maps.ket, maps.bra, entries, sums, angle.species, angle.weight, s)
-        for target, part in zip(out, sums, strict=True):
-            target += sparse_times(maps.fold, part)
-
-    def _batch(
-        self, team: Team, angles: list[_Angle], ends: tuple[_Operand, _Operand], given: list[Array], out: list[Array]
-    ) -> None:
-        """Contracts the ket's external nucleons, applies Wick's theorem, and opens those of the bra."""
-        (bra, ket), left, right, cases = ends, self.tables.bra, self.tables.ket, angles * len(out)
-        own = [slice(k * len(angles), (k + 1) * len(angles)) for k in range(len(out))]
-        with team.together():
-            onto_bra = _by_type([angle.onto_bra for angle in angles], self._odd[0])
-            onto_ket = _by_type([angle.onto_ket for angle in angles], self._odd[1])
-            rows = {
-                run: _mixed(angles, [part.contract(x, onto_bra) for x in given])
-                for run, part in ket.runs.items()
-                if right.nucleons
-            }
-            closed = np.zeros((len(cases), 1 + bool(right.nucleons), len(right.keys)), self._kind)
-            for run, part in rows.items():
-                orbitals = np.concatenate([onto_bra[run.nucleon][..., run.states].swapaxes(2, 3)] * len(out))
-                small = part @ orbitals[:, :1]
-                small[:, 1] += part[:, 0] @ orbitals[:, 1]
-                closed += _through_closing(right, run.nucleon, small.reshape(2 * len(cases), -1), False).reshape(
-                    closed.shape
-                )
-        closed = team.sum(closed) if right.nucleons else closed
-        with team.together():
-            count = len(signs := right.given_keys[1])
-            closed[:, 0, :count] = _mixed(
-                angles, [np.broadcast_to(x[:count] * signs, (len(angles), count)) for x in given]
-            )
-            sums = self._closed(team, cases, closed)
-            count = len(signs := left.given_keys[1])
-            for target, place in zip(out, own, strict=True):
-                target[:, :count] += sums[place, :, :count].sum(axis=0).real * signs
-        sums = team.sum(sums) if left.nucleons else sums
-        with team.together():
-            for run, amplitudes in bra.runs.items() if left.nucleons else ():
-                orbitals = np.concatenate([onto_ket[run.nucleon][:, None, :, run.states]] * len(out))
-                small = _through_closing(left, run.nucleon, sums.reshape(2 * len(cases), -1), True)
-                opened = small.reshape(len(cases), 2, len(left.rows[run.nucleon].share), orbitals.shape[2]) @ orbitals
-                for k, angle in enumerate(cases) if run in rows else ():
-                    self._with_spectator(angle, run, rows[run][k], opened[k])
-                for target, place in zip(out, own, strict=True):
-                    amplitudes.expand(opened[place], onto_ket, target)
-
-    def apply(self, team: Team, ends: tuple[_Operand, _Operand], given: list[Array], out: list[Array]) -> None:
-        """Collective in the group. From the fetched amplitudes of each member of the ket, to out[N or F, place]."""
-        size = max(
-            len(side.keys)
-            + sum(len(rows.share) * side.layout.shapes[s].space.size for (s, _), rows in side.rows.items())
-            / (side.layout.symmetry.copies * team.size)
-            for side in (self.tables.bra, self.tables.ket)
-        ) * (max(len(given), len(out)) * (1 if self._kind is float else 4))
-        for part in np.array_split(
-            np.arange(len(self.angles)), min(int(len(self.angles) * size / _BATCH) + 1, len(self.angles))
-        ):
-            self._batch(team, [self.angles[k] for k in part], ends, given, out)
-
-
 class MatrixFree:
-    """N a and F a, Eq. (60), for a rank's part of the amplitudes a.
+    """Collective. N a and F a, Eq. (60), for a rank's part of the amplitudes a.
 
     It keeps up to `kept` bytes of matrices from one product to the next, which changes no result. Without `fock` it
     skips the costly terms of F, and only N is right.
@@ -235,30 +49,26 @@ class MatrixFree:
 
     def __init__(self, projected: ProjectedSpace, share: Share, kept: float = 2**26, fock: bool = True) -> None:
         self.projected, space, team = projected, projected.space, projected.team
-        self._group, symmetry = team.split(share.group), space.symmetry(0)
+        self._group, symmetry, spaces = team.split(share.group), space.symmetry(0), projected.basis.spaces
+        self._budget, self._workspace, self._fock = CacheBudget(kept), Workspace(), fock
+        self.pairs: dict[tuple[int, int], DeterminantPair | PairedPair] = {}
+        self.residual = {}
         with team.together():
-            runs = orbit_runs(
-                projected.basis.spaces, symmetry.parity, symmetry.time_even, share.group_rank, share.group_size
-            )
-            layouts = {q: space.state_layout(q) for pair in share.pairs for q in pair}
-            on_states = space.on_states_in(share.pairs)
-            self._operands = {
-                q: _shared(_Operand, own, q in on_states, runs, share.group_rank, share.group_size)
-                for q, own in layouts.items()
-            }
-            self.pairs, budget = {}, CacheBudget(kept)
-            for (bra, ket), tasks in share.pairs.items():
-                conserving = [projected.conserving(bra, ket, s) for s in (0, 1)]
-                halved = symmetry.time_even and tasks[0].real
-                classes = tuple(
-                    Classes(
-                        conserving[s], keeps_parity(space.active[bra][s], space.active[ket][s], conserving[s]), halved
-                    )
-                    for s in (0, 1)
-                )
-                tables = _shared(WickTables, layouts[bra], layouts[ket], classes)
-                self.pairs[bra, ket] = _Pair(projected, tasks, tables, budget, fock)
-            self._externals = projected.basis.externals
+            with self._group.together():
+                place, on_states = (share.group_rank, share.group_size), space.on_states_in(share.pairs)
+                runs = orbit_runs(spaces, symmetry.parity, symmetry.time_even, *place)
+                self._operands = {
+                    q: _shared(Operand, space.state_layout(q), q in on_states, runs, *place)
+                    for q in {q for pair in share.pairs for q in pair}
+                }
+                self._externals = projected.basis.externals
+            for pair, tasks in share.pairs.items():
+                # Rounding decides how many points a turn has, and the ranks of a group must have the same.
+                terms = self._group.on_root(partial(projected.terms, *pair, [task.row for task in tasks]))
+                with self._group.together():
+                    self.pairs[pair] = self._pair(tasks[0], terms)
+                    bra, ket = map(space.state_layout, pair)
+                    self.residual[pair] = residual_kernels(bra, ket, pair_index(spaces), terms)
         self._ends = [sorted({pair[side] for pair in self.pairs}) for side in (0, 1)]
         self.bras, self.kets = (
             Gather(
@@ -268,28 +78,45 @@ class MatrixFree:
             for side in self._ends
         )
 
-    def _add_two_spectators(self, given: dict[int, list[Array]], out: dict[int, list[Array]]) -> None:
+    def _pair(self, task: Task, terms: Points | Contracted) -> DeterminantPair | PairedPair:
+        projected, space, pair = self.projected, self.projected.space, (task.bra, task.ket)
+        ends, (bra, ket) = (self._operands[task.bra], self._operands[task.ket]), (space.active[q] for q in pair)
+        if isinstance(terms, Points):
+            panels = _shared(Panels, *ends, parities_match(bra, ket))
+            return DeterminantPair(projected, pair, terms, panels, self._budget, self._workspace, self._fock)
+        conserving, halved = [projected.conserving(*pair, s) for s in (0, 1)], space.symmetry(0).time_even and task.real
+        classes = tuple(Classes(conserving[s], keeps_parity(bra[s], ket[s], conserving[s]), halved) for s in (0, 1))
+        tables = _shared(WickTables, ends[0].layout, ends[1].layout, classes)
+        return PairedPair(projected, task, terms, ends, tables, self._budget, self._fock)
+
+    def _add_two_spectators(self, given: dict[int, Array], out: dict[int, Array]) -> None:
         coupled = {q: list(map(self._operands[q].coupled.couple, members)) for q, members in given.items()}
         for bra, targets in out.items():
             sums = [self._operands[bra].coupled.zeros(2) for _ in targets]
             for ket in (q for p, q in self.pairs if p == bra):
-                for block, kernel in self.pairs[bra, ket].residual.items():
+                for block, kernel in self.residual[bra, ket].items():
                     found = np.hstack([member[block] for member in coupled[ket]]) @ kernel.swapaxes(1, 2)
                     for member, part in zip(sums, np.split(found, len(sums), axis=2), strict=True):
                         member[block] += part
             for member, target in zip(sums, targets, strict=True):
                 self._operands[bra].coupled.uncouple(member, target)
 
+    def _by_member(self, gather: Gather, values: Array, vacuum: int) -> Array:
+        """A view [member, ..., place] of one vacuum's part of the fetched values."""
+        members = self.projected.space.members_of[vacuum]
+        own = values[..., gather.where[members[0]].start : gather.where[members[-1]].stop]
+        return np.moveaxis(own.reshape(*values.shape[:-1], len(members), -1), -2, 0)
+
     def apply(self, amplitudes: Array) -> tuple[Array, Array]:
-        team, members_of = self.projected.team, self.projected.space.members_of
+        team = self.projected.team
         with team.together():
             in_states = self._externals.to_states(amplitudes)
         fetched, sums = self.kets.fetch(in_states), np.zeros((2, self.bras.size))
-        given = {q: [fetched[self.kets.where[k]] for k in members_of[q]] for q in self._ends[1]}
-        out = {p: [sums[:, self.bras.where[k]] for k in members_of[p]] for p in self._ends[0]}
+        given = {q: self._by_member(self.kets, fetched, q) for q in self._ends[1]}
+        out = {p: self._by_member(self.bras, sums, p) for p in self._ends[0]}
         with team.together(), team.counting(self._group):
             for (bra, ket), pair in self.pairs.items():
-                pair.apply(self._group, (self._operands[bra], self._operands[ket]), given[ket], out[bra])
+                pair.apply(self._group, given[ket], out[bra])
             self._add_two_spectators(given, out)
         sums_on_states = np.array([self.bras.add_up(row) for row in sums])
         with team.together():

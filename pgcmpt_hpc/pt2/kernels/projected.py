@@ -1,7 +1,7 @@
 """What both operators start from: the first-order space, the projector and F."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -18,7 +18,8 @@ from ...projection.dual import Dual
 from ...projection.grids import Grid
 from ..space.externals import ExternalBasis
 from ..space.first_order import Amplitudes, FirstOrderSpace
-from .spectators import Term
+from .determinants.points import Points
+from .spectators import Contracted
 
 
 class KernelOperator(Protocol):
@@ -61,11 +62,13 @@ class ProjectedSpace:
     """The projected excitations P |Phi^I(q)> of one `sector` (J, parity), with F. These fix the kernels of Eq. (60).
 
     The kernel of F is the derivative of that of the norm along r -> exp(eps f) r.
+    A vacuum in `merged` has one member, which is the sum of its usual ones with these weights.
     """
 
     basis: FockBasis
     grid: Grid
     sector: Sector
+    merged: Mapping[int, Array] = field(default_factory=dict)
 
     @property
     def space(self) -> FirstOrderSpace:
@@ -78,10 +81,17 @@ class ProjectedSpace:
     def angles(self, bra: int, ket: int) -> Angles:
         return self.grid.angles(self.space.period(bra), self.space.period(ket))
 
+    def _combinations(self, member: int) -> Array:
+        """[K, member] of its vacuum."""
+        found, vacuum = (
+            self.grid.components(QuantumNumbers.of(self.space.vacua[member]), self.sector),
+            self.space.origin[member],
+        )
+        return np.asarray(found @ self.merged[vacuum][:, None]) if vacuum in self.merged else found
+
     def weights(self, bra: int, ket: int) -> Array:
         """Of each turn in P, between the members of two vacua: [turn, i, k]."""
-        left, right = (self.grid.components(QuantumNumbers.of(self.space.vacua[q]), self.sector) for q in (bra, ket))
-        found = self.angles(bra, ket).weights(self.sector, left, right)
+        found = self.angles(bra, ket).weights(self.sector, self._combinations(bra), self._combinations(ket))
         return found.real if self.grid.time_even else found
 
     def conserving(self, bra: int, ket: int, species: int) -> bool:
@@ -104,8 +114,9 @@ class ProjectedSpace:
                 found.append(contractions(p, q, self.onto_bra(bra, turn, s) @ q.orbitals, *rest))
         return found
 
-    def terms(self, bra: int, ket: int, rows: Iterable[int], whole: bool = False) -> Iterator[Term]:
-        """The turns of some rows, each with its weights and its contractions."""
-        angles, weights = self.angles(bra, ket), self.weights(bra, ket)
-        for k in (k for row in rows for k in angles.row(row)):
-            yield angles.turns[k], weights[k], self.contractions(bra, ket, angles.turns[k], whole)
+    def terms(self, bra: int, ket: int, rows: Iterable[int]) -> Points | Contracted:
+        """The contractions at the turns of some rows."""
+        turns, weights = self.angles(bra, ket).in_rows(rows), self.weights(bra, ket)
+        if self.space.determinant(bra) and self.space.determinant(ket):
+            return Points.of(self.basis.active[bra], self.basis.active[ket], self.basis.f, turns, weights)
+        return Contracted(turns, weights[turns.numbers], [self.contractions(bra, ket, turn) for turn in turns])

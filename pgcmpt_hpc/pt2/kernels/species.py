@@ -55,8 +55,7 @@ class CacheBudget:
 
     free: float
 
-    def takes(self, matrix: Dual) -> bool:
-        size = matrix.value.nbytes + matrix.slope.nbytes
+    def takes(self, size: int) -> bool:
         if fits := size <= self.free:
             self.free -= size
         return fits
@@ -135,7 +134,7 @@ class SpeciesKernel:
         key = (bra, ket, rows.start, rows.stop, columns.start, columns.stop, like)
         if (found := self._kept.get(key)) is None:
             found = (self._like if like else self._mixed)(bra, ket, rows, columns)
-            if self._budget.takes(found):
+            if self._budget.takes(found.value.nbytes + found.slope.nbytes):
                 self._kept[key] = found
         return found
 

@@ -11,15 +11,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...basis.orbits import Turn
 from ...common.arrays import Array
 from ...interaction.twobody import CHANNELS, Block, PairIndex
 from ...meanfield.symmetry import wrapped
-from ...projection.angles import wigner
+from ...projection.angles import Turns
 from ...projection.contractions import Contractions
 from ...projection.dual import Dual
 from ..space.amplitudes import Layout
@@ -28,8 +27,20 @@ from .external import AmplitudeRequest
 from .species import planes_of
 
 _PATTERNS = ((2, 0), (0, 2), (1, 1))  # of each channel
-_HELD = 2**22  # entries of the kernels between all Q that are held at once
-Term = tuple[Turn, Array, list[Contractions]]  # with its weights [bra's member, ket's member], for each species
+_HELD = 2**19  # entries of the kernels between all Q that are held at once
+
+
+class TurnSum(Protocol):
+    """Terms of the projector between two vacua. `weights` is [term, bra's member, ket's member]."""
+
+    @property
+    def turns(self) -> Turns: ...
+
+    @property
+    def weights(self) -> Array: ...
+
+    def between(self, some: slice, species: int, spectators: int, bra: Array, ket: Array) -> Dual:
+        """One species' kernel [term, part of Q', part of Q]. The parts are [2, part], with -1 for no index."""
 
 
 class _Run(NamedTuple):
@@ -149,37 +160,52 @@ def _species(found: Contractions, spectators: int, bra: Array, ket: Array) -> Du
     return total
 
 
+@dataclass(frozen=True, eq=False)
+class Contracted:
+    """A `TurnSum` between any vacua. `contractions` is [turn][species]."""
+
+    turns: Turns
+    weights: Array
+    contractions: list[list[Contractions]]
+
+    def between(self, some: slice, species: int, spectators: int, bra: Array, ket: Array) -> Dual:
+        return Dual.join(np.array, [_species(both[species], spectators, bra, ket) for both in self.contractions[some]])
+
+
 def _between_products(
-    bra: Layout, ket: Layout, channel: int, odd: int, terms: list[Term]
-) -> Iterator[tuple[list[Term], Array]]:
-    """For a few turns at a time, the kernels [turn, the ket's Q or its image, N or F, Q of the bra, Q of the ket]."""
+    bra: Layout, ket: Layout, channel: int, odd: int, terms: TurnSum
+) -> Iterator[tuple[slice, Array]]:
+    """For a few terms at a time, the kernels [term, the ket's Q or its image, N or F, Q of the bra, Q of the ket]."""
     left, right = (residual_states(layout, channel, odd).products for layout in (bra, ket))
     images, sign = ket.active.time_reversed(right)
     copies = ket.shapes[0].symmetry.copies
     both, signs = np.hstack([right, images][:copies]), np.array([np.ones(len(sign)), sign][:copies])
     parts = [(_own(bra, left, s), _own(ket, both, s)) for s in (0, 1)]
     step = max(_HELD // (2 * left.shape[1] * both.shape[1]), 1)
-    for some in (terms[first : first + step] for first in range(0, len(terms), step)):
-        found = []
-        for _, _, contractions in some:
-            p, n = (
-                _species(contractions[s], _PATTERNS[channel][s], rows, columns)[row][:, column]
-                for s, ((rows, row), (columns, column)) in enumerate(parts)
-            )
-            whole = p * n
-            found.append(np.reshape([whole.value, whole.slope], (2, -1, *signs.shape)) * signs)
-        yield some, np.array(found).transpose(0, 3, 1, 2, 4)
+    for some in (slice(first, first + step) for first in range(0, len(terms.turns), step)):
+        p, n = (
+            terms.between(some, s, _PATTERNS[channel][s], rows, columns)[:, row[:, None], column]
+            for s, ((rows, row), (columns, column)) in enumerate(parts)
+        )
+        whole = p * n
+        found = np.reshape([whole.value, whole.slope], (2, -1, left.shape[1], *signs.shape)) * signs
+        yield some, found.transpose(1, 3, 0, 2, 4)
 
 
 def _add_turns(
-    totals: dict[int, Array], left: ResidualStates, right: ResidualStates, odd: int, terms: list[Term], kernels: Array
+    totals: dict[int, Array],
+    left: ResidualStates,
+    right: ResidualStates,
+    odd: int,
+    turns: Turns,
+    weights: Array,
+    kernels: Array,
 ) -> None:
     """totals[L] += Re sum over turns of weight x kernel x D^L. S |L M> = (-1)^(L - M + odd) |L -M> gives the image."""
-    turns, weights, copies = [term[0] for term in terms], np.array([term[1] for term in terms]), kernels.shape[1]
-    spins, top = np.array(list(totals)), max(totals)
+    spins, top, copies = np.array(list(totals)), max(totals), kernels.shape[1]
     wigners = np.zeros((len(turns), 2 * top + 1, 2 * top + 1, len(spins)), kernels.dtype)
     for k, spin in enumerate(totals):
-        wigners[:, top - spin : top + spin + 1, top - spin : top + spin + 1, k] = wigner(turns, 2 * spin, 1 - 2 * odd)
+        wigners[:, top - spin : top + spin + 1, top - spin : top + spin + 1, k] = turns.wigner(2 * spin, 1 - 2 * odd)
     tables: dict[object, Array] = {}
     for bra, ket in product(left.runs, right.runs):
         if not len(own := np.flatnonzero(spins >= max(abs(bra.m), abs(ket.m)))):
@@ -196,18 +222,18 @@ def _add_turns(
             totals[spin][:, :, bra.states, :, ket.states] += part
 
 
-def residual_kernels(bra: Layout, ket: Layout, index: PairIndex, terms: list[Term]) -> dict[Block, Array]:
+def residual_kernels(bra: Layout, ket: Layout, index: PairIndex, terms: TurnSum) -> dict[Block, Array]:
     """N_L and F_L of each block, as [N or F, (member, residual state) of the bra, the same of the ket].
 
     F_L lacks the energy of the pair itself.
     """
     found: dict[Block, Array] = {}
-    rows, columns = terms[0][1].shape
+    rows, columns = terms.weights.shape[1:]
     for channel, odd in np.ndindex(3, 2):
         left, right = residual_states(bra, channel, odd), residual_states(ket, channel, odd)
         blocks = [b for b in index.channel(channel) if b.odd == odd and left.count(b.spin) and right.count(b.spin)]
         totals = {b.spin: np.zeros((2, rows, left.count(b.spin), columns, right.count(b.spin))) for b in blocks}
         for some, kernels in _between_products(bra, ket, channel, odd, terms) if blocks else ():
-            _add_turns(totals, left, right, odd, some, kernels)
+            _add_turns(totals, left, right, odd, terms.turns[some], terms.weights[some], kernels)
         found |= {b: totals[b.spin].reshape(2, rows * left.count(b.spin), -1) for b in blocks}
     return found

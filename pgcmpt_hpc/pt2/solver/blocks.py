@@ -53,7 +53,7 @@ def _modes(projected: ProjectedSpace) -> dict[Block, _Modes]:
     layouts = [space.state_layout(q) for q in range(len(space.vacua))]
 
     def kernels(task: tuple[int, int, list[int]]) -> dict[int, Array]:
-        found = residual_kernels(layouts[task[0]], layouts[task[1]], index, list(projected.terms(*task)))
+        found = residual_kernels(layouts[task[0]], layouts[task[1]], index, projected.terms(*task))
         return {block.start: kernel for block, kernel in found.items()}
 
     outer = [q for q in space.members_of if not all_active(space.shapes(q))]

@@ -1,0 +1,4 @@
+/* For any turns. */
+
+#define NAMED(name) name##_complex
+#include "excitations.h"

@@ -1,0 +1,5 @@
+/* For turns about y alone, whose matrices are real. */
+
+#define REAL_TURNS
+#define NAMED(name) name##_real
+#include "excitations.h"
