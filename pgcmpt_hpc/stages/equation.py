@@ -24,20 +24,20 @@ from ..pt2.solver.equation import AmplitudeEquation
 from ..pt2.solver.factored import LARGEST, Factored
 from ..pt2.solver.preconditioner import Preconditioner
 from ..pt2.solver.spin_boost import SpinBoost, boost_tasks
-from .first_order import Basis, norm_on_source, truncation
+from .first_order import Basis, Excitations, truncation
 from .job import Job
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One PGCM state in its first-order space. `basis` has the excitations of the `leading` vacua, and `whole` of all.
+    """One PGCM state in its first-order space. `basis` has the excitations of the `leading` vacua.
 
     `sector` has N and H of the PGCM.
     """
 
     job: Job
     basis: Basis
-    whole: Basis
+    excitations: Excitations
     leading: tuple[int, ...]
     state: PgcmState
     sector: SolvedSector
@@ -56,12 +56,12 @@ class Problem:
         """Collective. The part of h1 from the other vacua, sum over q of <Phi^I(p)| (H - E) P |Phi(q)> f(q)."""
         state, own, rest = self.state, np.zeros(self.basis.distribution.local), ~self.is_leading
         if len(border):
-            found = norm_on_source(
-                self.job, self.whole, state, grid, lambda p, q: p in self.leading and q in self.others
-            )
-            members, pieces = np.flatnonzero(self.is_leading), self.basis.distribution.pieces()
+            source = self.excitations.source(state, apart=self.leading)
+            found = source.with_norm(grid, lambda p, q: p in self.leading and q not in self.leading)
+            members = np.flatnonzero(np.isin(source.fock.amplitudes.space.origin, self.leading))
+            pieces = self.basis.distribution.pieces()
             wanted = {int(members[q]): (k := np.arange(x.start, x.stop), np.ones(len(k))) for q, x, _ in pieces}
-            with closing(Gather(self.whole.distribution, wanted)) as gather:
+            with closing(Gather(source.distribution, wanted)) as gather:
                 own = gather.fetch(found)
         shifted = self.sector.energy - state.energy * self.sector.norm
         return border.joined(own, shifted[np.ix_(rest, rest)] @ state.weights[rest])

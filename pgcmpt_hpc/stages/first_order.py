@@ -1,6 +1,6 @@
 """Setting up the first-order equation of one state: its basis, its right-hand side, its operator and its truncation."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.nucleus import Sector
 from ..config.schema import Pt2Keys
 from ..costs.sharing import make_plan
 from ..interaction.multipoles import Force
@@ -22,7 +23,7 @@ from ..pt2.kernels.projected import FockBasis, ProjectedSpace
 from ..pt2.kernels.tasks import regular_tasks
 from ..pt2.solver.equation import AmplitudeEquation
 from ..pt2.space.first_order import Amplitudes, FirstOrderSpace
-from ..pt2.space.source import high_part, low_part, pieces
+from ..pt2.space.source import Terms, high_part, low_part, pieces
 from .job import Job
 from .reuse import Reuse
 
@@ -81,11 +82,12 @@ def _h_on_vacua(force: Force, amplitudes: Amplitudes) -> Array:
     The pieces go in rounds, the dearest first, so that a rank holds the terms of one at a time.
     """
     team, space, h = amplitudes.team, amplitudes.space, force.hamiltonian
-    wanted = [[*pieces(space.layout(q)), None] for q in range(len(space.vacua))]
-    tasks = [(q, own[k]) for k in range(max(map(len, wanted))) for q, own in enumerate(wanted) if k < len(own)]
+    wanted = {q: [*pieces(space.layout(q)), None] for q in space.members_of}
+    rounds = range(max(map(len, wanted.values())))
+    tasks = [(q, own[k]) for k in rounds for q, own in wanted.items() if k < len(own)]
     total = np.zeros(amplitudes.distribution.local)
     for first in range(0, len(tasks), team.size):
-        terms = {}
+        terms: dict[int, Terms] = {}
         with team.together():
             for q, piece in tasks[first + team.rank : first + team.rank + 1]:
                 layout, vacuum = space.layout(q), space.vacua[q]
@@ -95,7 +97,8 @@ def _h_on_vacua(force: Force, amplitudes: Amplitudes) -> Array:
                     else [low_part(layout, vacuum, fields_of(force, vacuum))]
                 )
                 if parts:
-                    terms[q] = np.concatenate([p for p, _ in parts]), np.concatenate([v for _, v in parts])
+                    joined = np.concatenate([p for p, _ in parts]), np.concatenate([v for _, v in parts])
+                    terms = dict.fromkeys(space.members_of[q], joined)
         total += add_terms(amplitudes.distribution, terms)
     return np.asarray(total * amplitudes.scale)
 
@@ -132,12 +135,15 @@ class Excitations:
         found = stored.get(job, keys, compute) if key else next(compute(keys))
         return cls(job, force, list(found.values()), fock, shifted, projected)
 
+    def _amplitudes(self, counts: Iterable[int]) -> Amplitudes:
+        """Collective. For so many members of each vacuum."""
+        given = self.vacua, self.projected, bool(self.job.config.vacua.window), tuple(counts)
+        return Amplitudes(self.job.team, self.job.team.on_root(lambda: FirstOrderSpace.of(*given).with_orbits()))
+
     def basis(self, members: Members, excited: Collection[int]) -> Basis:
         """Collective. That of the members of the `excited` vacua."""
-        team, windowed = self.job.team, bool(self.job.config.vacua.window)
-        counts = tuple(count if q in excited else 0 for q, count in enumerate(members.counts))
-        space = team.on_root(lambda: FirstOrderSpace.of(self.vacua, self.projected, windowed, counts).with_orbits())
-        amplitudes = Amplitudes(team, space)
+        amplitudes = self._amplitudes(count if q in excited else 0 for q, count in enumerate(members.counts))
+        team, space = self.job.team, amplitudes.space
 
         def each(values: Callable[[Bogoliubov, Array], Array]) -> Array:
             with team.together():
@@ -149,18 +155,45 @@ class Excitations:
         fock, h_on_vacua = FockBasis(amplitudes, self.fock), _h_on_vacua(self.force, amplitudes)
         return Basis(fock, gaps, ranks.astype(np.int8), member_of.astype(np.int32), h_on_vacua)
 
+    def source(self, state: PgcmState, apart: Collection[int] = ()) -> "Source":
+        """Collective. The vacua that are kept `apart` have all their members, and serve as bras only."""
+        members = state.members
+        merged = {q: state.weights[members.of(q)] for q, count in enumerate(members.counts) if count and q not in apart}
+        amplitudes = self._amplitudes(1 if q in merged else count for q, count in enumerate(members.counts))
+        values = _h_on_vacua(self.force, amplitudes)
+        for _, inside, local in amplitudes.distribution.pieces():
+            if inside.start == 0:  # the amplitude with I = 0 comes first
+                values[local.start] -= state.energy
+        return Source(self.job, FockBasis(amplitudes, self.fock), state.label.sector, merged, values)
 
-def norm_on_source(job: Job, basis: Basis, state: PgcmState, grid: Grid, wanted: Callable[[int, int], bool]) -> Array:
-    """Collective. N r, from those pairs of vacua alone whose bra and ket are `wanted`."""
-    space, team = basis.space, job.team
-    tasks = [task for task in regular_tasks(space, grid) if wanted(space.origin[task.bra], space.origin[task.ket])]
-    if not tasks:
-        return np.zeros(basis.distribution.local)
-    plan = team.on_root(lambda: make_plan(space, grid, team.size, job.config.run.group_size, tasks))
-    with closing(
-        MatrixFree(ProjectedSpace(basis.fock, grid, state.label.sector), plan.share(team.rank), 0, False)
-    ) as kernels:
-        return kernels.apply(basis.source(state))[0]
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """(H - E) |Theta> as amplitudes r. H acts alike on all K of a vacuum, so one member stands for their sum.
+
+    `merged` has the PGCM weights of those sums, by vacuum.
+    """
+
+    job: Job
+    fock: FockBasis
+    sector: Sector
+    merged: dict[int, Array]
+    amplitudes: Array
+
+    @property
+    def distribution(self) -> Distribution:
+        return self.fock.amplitudes.distribution
+
+    def with_norm(self, grid: Grid, wanted: Callable[[int, int], bool]) -> Array:
+        """Collective. N r, from those pairs of vacua alone whose bra and ket are `wanted`."""
+        space, team = self.fock.amplitudes.space, self.job.team
+        tasks = [task for task in regular_tasks(space, grid) if wanted(space.origin[task.bra], space.origin[task.ket])]
+        if not tasks:
+            return np.zeros(self.distribution.local)
+        plan = team.on_root(lambda: make_plan(space, grid, team.size, self.job.config.run.group_size, tasks))
+        projected = ProjectedSpace(self.fock, grid, self.sector, self.merged)
+        with closing(MatrixFree(projected, plan.share(team.rank), 0, fock=False)) as kernels:
+            return kernels.apply(self.amplitudes)[0]
 
 
 def truncation(keys: Pt2Keys, equation: AmplitudeEquation, ranks: Array) -> Array:

@@ -66,22 +66,15 @@ class _States:
     def _problem(self, reference: Reference, leading: tuple[int, ...]) -> Problem:
         """States with one F and the same members share their basis; only the last is kept, for memory."""
         job, projection, state, source = self.job, self.spectrum.projection, reference.state, reference.fock_from
-        counts = state.members.counts
+        wanted = source, tuple(count if q in leading else 0 for q, count in enumerate(state.members.counts))
         with job.stage("PT2 set-up", str(state.label)):
-            if (source, counts) not in self._kept:
+            if wanted not in self._kept:
                 self._kept.clear()
-                vacua, on, key = (
-                    projection.with_common_parity,
-                    projection.rule.symmetries,
-                    fingerprint(self._content, source),
-                )
-                excitations = Excitations.of(job, projection.force, vacua, reference.fock, on, key)
-                self._kept[source, counts] = excitations, excitations.basis(state.members, range(len(counts)))
-            excitations, whole = self._kept[source, counts]
-            basis = (
-                whole if sum(counts[q] for q in leading) == sum(counts) else excitations.basis(state.members, leading)
-            )
-        return Problem(job, basis, whole, leading, state, self.spectrum.mixed.sectors[state.label.sector])
+                vacua, key = projection.with_common_parity, fingerprint(self._content, source)
+                found = Excitations.of(job, projection.force, vacua, reference.fock, projection.rule.symmetries, key)
+                self._kept[wanted] = found, found.basis(state.members, leading)
+        excitations, basis = self._kept[wanted]
+        return Problem(job, basis, excitations, leading, state, self.spectrum.mixed.sectors[state.label.sector])
 
     def correction(self, reference: Reference, variance: float | None) -> Correction:
         job, projection, state = self.job, self.spectrum.projection, reference.state

@@ -15,7 +15,7 @@ from ..pgcm.basis import Pair, ProjectedBasis
 from ..pgcm.operators import EnergyPowers
 from ..pgcm.states import PairSum, PgcmState
 from ..results.growth import GrowthRecord
-from .first_order import Excitations, norm_on_source
+from .first_order import Excitations
 from .job import Job
 from .kernels import Projection, pair_keys
 from .pair_sums import PairSums
@@ -48,10 +48,10 @@ def _between_others(job: Job, projection: Projection, done: set[int], states: li
         excitations = Excitations.of(job, force, projection.with_common_parity, force.one_body, rule.symmetries, None)
         for key in missing:
             state = keys[key]
-            basis = excitations.basis(state.members, range(len(names)))
+            source = excitations.source(state)
             grid = job.team.agreed(rule.for_excitations(projection.spreads, state.label.spin))
-            product = norm_on_source(job, basis, state, grid, lambda p, q: not {p, q} <= done)
-            yield {key: float(basis.distribution.dot(basis.source(state), product))}
+            product = source.with_norm(grid, lambda p, q: not {p, q} <= done)
+            yield {key: float(source.distribution.dot(source.amplitudes, product))}
             job.stop_if_asked()
 
     stored: Reuse[float] = Reuse("variance", lambda value: {"value": value}, lambda entry: entry["value"])
