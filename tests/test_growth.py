@@ -187,6 +187,16 @@ def test_any_ranks_stops_and_sizes_end_at_the_same_vacua(tmp_path):
     assert broken["growth"]["stopped"] == "vacua.grow allows 5"
 
 
+def test_a_number_goes_on_where_the_growth_stopped_by_itself(tmp_path, monkeypatch):
+    tables = valence(tmp_path, P_SHELL, (3, 3), states={"list": ["1+1", "1+2", "2+1", "2+2"]})
+    monkeypatch.setattr("pgcmpt_hpc.stages.growth.too_dear", lambda *_: "it is too dear")
+    alone, further, again = (
+        run(tables, tmp_path / "out", settings={"vacua.grow": grow}, overwrite=True) for grow in (True, 4, True)
+    )
+    assert len(alone.vacua) == 2 and len(further.vacua) == 4
+    assert figures(again.details) == figures(alone.details) and again.details["growth"]["stopped"] == "it is too dear"
+
+
 def test_the_report_the_table_and_the_figures_quote_one_energy(tmp_path):
     tables = valence(tmp_path, P_SHELL, (1, 2), states={"lowest": 2}, vacua={"grow": 2}, pt2={"tolerance": 0.01})
     found = run(tables, tmp_path / "out")

@@ -25,7 +25,8 @@ class State:
     lawson: dict[Sector, float]  # of those with low spurious states
     rounds: tuple[Round, ...]
     turns: float  # that all steps have taken, which measures their cost on any machine
-    stopped: str | None = None  # the reason
+    wanted: tuple[str, ...] = ()  # the labels of the wanted states, as the last round ordered them
+    exhausted: bool = False  # whether no further determinant lowers any state
 
     @property
     def largest_lawson(self) -> float:
@@ -44,7 +45,10 @@ class State:
             "weights": [[*sector, own] for sector, own in self.goal.weights.items()],
             "reference": self.goal.reference,
             "lawson": [[*sector, factor] for sector, factor in self.lawson.items()],
-            **{name: to_json(getattr(self, name)) for name in ("size", "points", "rounds", "turns", "stopped")},
+            **{
+                name: to_json(getattr(self, name))
+                for name in ("size", "points", "rounds", "turns", "wanted", "exhausted")
+            },
         }
 
     @classmethod
@@ -59,5 +63,6 @@ class State:
             {(spin, parity): factor for spin, parity, factor in entry["lawson"]},
             tuple(from_json(Round, item) for item in entry["rounds"]),
             entry["turns"],
-            entry["stopped"],
+            tuple(entry["wanted"]),
+            entry["exhausted"],
         )

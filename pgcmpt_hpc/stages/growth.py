@@ -42,7 +42,7 @@ from .kernels import Projection, projected_basis
 from .spectrum import bases_of
 from .variance import variances
 
-_REVISION = 1  # of the method, in the keys of its checkpoints
+_REVISION = 2  # of the method, in the keys of its checkpoints
 _RELAXING = 15  # steps
 _USEFUL = 2e-4  # MeV, that a new determinant must gain
 _FIRST_DOUBT = 1.0  # MeV
@@ -182,7 +182,7 @@ class _Growth:
                 state = replace(state, determinants=team.agreed([*state.determinants, *best.determinants]), turns=turns)
                 self._growing = state, replace(growing, fixed=state.determinants, known=best.matrices)
                 return state
-        return replace(state, turns=turns, stopped="no further determinant lowers any state")
+        return replace(state, turns=turns, exhausted=True)
 
     def relaxed(self, state: State) -> State:
         descent = self._on_named(state).descent(self.job.team, state.determinants)
@@ -220,21 +220,24 @@ class _Growth:
             len(state.determinants),
             min(energies.values(), default=state.goal.reference + self.h.zero_body),
         )
-        state = replace(
+        wanted = tuple(map(str, wanted_states(self.labels, energies)))
+        lowest = [f"{x.label} at {x.e_pgcm:.3f}" for x in own if x.label in wanted][:5]
+        self.job.progress.note(f"{counted(size, 'determinant')}: {', '.join(lowest)}")
+        return replace(
             state,
+            wanted=wanted,
             size=next_size(size),
             goal=Goal(weights, reference - self.h.zero_body),
             points=(grid.beta_points, grid.azimuth_points),
             lawson=lawson,
             rounds=(*state.rounds, Round(vacua=size, states=own)),
         )
-        wanted = list(map(str, wanted_states(self.labels, energies)))
-        lowest = [f"{x.label} at {x.e_pgcm:.3f}" for x in own if x.label in wanted][:5]
-        self.job.progress.note(f"{counted(size, 'determinant')}: {', '.join(lowest)}")
-        return replace(state, stopped=state.stopped or job.team.agreed(self._reason_to_stop(state, wanted)))
 
-    def _reason_to_stop(self, state: State, wanted: list[str]) -> str | None:
-        if all_exact(state.rounds, wanted):
+    def reason_to_stop(self, state: State) -> str | None:
+        """After a round. It follows `vacua.grow`, and so is no part of a checkpoint."""
+        if state.exhausted:
+            return "no further determinant lowers any state"
+        if all_exact(state.rounds, wanted := state.wanted):
             return "the wanted states are exact"
         if self.job.config.vacua.grow is not True:
             return None
@@ -268,12 +271,13 @@ def grow(job: Job, named: Projection, labels: Sequence[Label]) -> Grown:
         return state
 
     with job.stage("Growth"), threadpool_limits(1):  # the BLAS rounds differently with more threads
-        state = step("added", 0, growth.scouted)
-        while not state.stopped and len(state.determinants) < most:
-            while not state.stopped and (size := len(state.determinants)) < min(state.size, most):
+        state, why = step("added", 0, growth.scouted), None
+        while not why and len(state.determinants) < most:
+            while not state.exhausted and (size := len(state.determinants)) < min(state.size, most):
                 state = step("added", size + 1, partial(growth.added, state))
             state = step("relaxed", len(state.determinants), partial(growth.relaxed, state))
-        why = state.stopped or f"vacua.grow allows {most}"
+            why = job.team.agreed(growth.reason_to_stop(state))
+        why = why or f"vacua.grow allows {most}"
         job.progress.note(f"{counted(len(state.determinants), 'determinant')} grown: {why}")
         record = GrowthRecord(
             symmetry=_in_words(growth.symmetry), stopped=why, lawson=state.largest_lawson, rounds=state.rounds
