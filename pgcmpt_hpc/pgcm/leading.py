@@ -6,7 +6,8 @@ from ..common.arrays import Array
 from ..common.ties import first_lowest
 from .states import PgcmState
 
-_ENOUGH = 0.8  # of the state's norm, within the span of the leading vacua
+_NEGLIGIBLE = 2.0  # MeV^2; so much variance is worth 0.05 to 0.1 MeV of E(2)
+_LEAST_HELD = 0.2
 _MOST = 3
 
 
@@ -19,10 +20,15 @@ def held_by(state: PgcmState, norm: Array, vacua: list[int]) -> float:
     )
 
 
-def leading_vacua(state: PgcmState, norm: Array, named: int) -> tuple[int, ...]:
-    """The first `named` ones, and of the others those that add most to what these hold of the state."""
+def leading_vacua(state: PgcmState, norm: Array, named: int, variance: float) -> tuple[int, ...]:
+    """The first `named` ones, and of the others those that add most to what these hold of the state.
+
+    The share of the variance that the excitations miss is about that of the norm which the leading vacua miss.
+    """
     chosen = list(range(named))
     rest = [q for q, count in enumerate(state.members.counts) if count and q >= named]
-    while rest and len(chosen) < named + _MOST and held_by(state, norm, chosen) < _ENOUGH:
+    while rest and len(chosen) < named + _MOST:
+        if (held := held_by(state, norm, chosen)) > _LEAST_HELD and variance * (1 - held) < _NEGLIGIBLE:
+            break
         chosen.append(rest.pop(first_lowest([-held_by(state, norm, [*chosen, q]) for q in rest], 1e-6)))
     return tuple(sorted(chosen))

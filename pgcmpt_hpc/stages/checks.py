@@ -19,6 +19,7 @@ from ..results.vacua import NUMBER_DRIFT, VacuumRecord
 
 PROJECTED = 1e-4  # the largest miss of a projected quantum number that needs no word
 _MOVES = 0.05  # E(2) moves strongly when it changes by this share at the probing shift
+_MATTERS = 0.1  # MeV
 _LARGE_NORM = 1.0
 _DIVERGENT = 1e12  # a first-order norm at which rounding decides E(2)
 
@@ -148,9 +149,10 @@ def of_rivals(last: Label, rivals: list[Label]) -> Doubt:
     )
 
 
-def of_intruders(keys: Pt2Keys, label: str, found: Correction) -> list[Doubt]:
+def of_intruders(keys: Pt2Keys, label: str, found: Correction, grown: bool = False) -> list[Doubt]:
+    """Grown vacua may leave so little to E(2) that a large share of it does not matter; their bar holds that move."""
     causes, probe = [], found.probe
-    if abs(probe.e2 - found.e2) > max(_MOVES * abs(found.e2), 2 * keys.tolerance):
+    if abs(probe.e2 - found.e2) > max(_MOVES * abs(found.e2), 2 * keys.tolerance, _MATTERS if grown else 0):
         causes.append(
             f"E(2) moves from {found.e2:.3f} MeV at shift {found.shift:g} to about {probe.e2:.3f} at {probe.shift:g}"
         )

@@ -48,7 +48,7 @@ class _States:
             self._content += (sorted(projection.at_rest[1].items()),)
         self._kept: dict[tuple[Label, tuple[int, ...]], tuple[Excitations, Basis]] = {}
 
-    def _leading(self, state: PgcmState) -> tuple[int, ...]:
+    def _leading(self, state: PgcmState, variance: float) -> tuple[int, ...]:
         """The vacua that bring excitations."""
         config, listing = self.job.config, self.listing
         if config.pt2.leading is None:
@@ -56,7 +56,7 @@ class _States:
                 sum(not x.record.grown for x in listing.distinct),
                 self.spectrum.mixed.sectors[state.label.sector].norm,
             )
-            return self.job.team.on_root(lambda: leading_vacua(state, norm, named))
+            return self.job.team.on_root(lambda: leading_vacua(state, norm, named, variance))
         count = listing.distinct_among_first(config.pt2.leading)
         if not any(state.members.counts[:count]):
             first = f"the first {config.pt2.leading} vacua" if config.pt2.leading > 1 else "the first vacuum"
@@ -78,7 +78,7 @@ class _States:
 
     def correction(self, reference: Reference, variance: float | None) -> Correction:
         job, projection, state = self.job, self.spectrum.projection, reference.state
-        state_key, leading = fingerprint(self._content, state.label), self._leading(state)
+        state_key, leading = fingerprint(self._content, state.label), self._leading(state, variance or 0.0)
         if len(leading) < len(projection.vacua):
             state_key = fingerprint(state_key, leading)
         key = fingerprint(state_key, replace(job.config.pt2, single_reference=None, max_iterations=0, leading=None))
@@ -109,18 +109,18 @@ def correct(
     job: Job, listing: Listing, spectrum: Spectrum, pgcm: PgcmRecords, solved: Solved
 ) -> tuple[StateRecord, ...]:
     states, records = _States(job, listing, spectrum, solved), []
+    grown = any(item.record.grown for item in listing.vacua)
     for reference, record in zip(spectrum.references, pgcm.states, strict=True):
         found = listing.correction(states.correction(reference, record.variance))
-        doubts, intruders = (
-            check(job.config.pt2, record.label, found) for check in (checks.of_solve, checks.of_intruders)
-        )
+        doubts = checks.of_solve(job.config.pt2, record.label, found)
+        intruders = checks.of_intruders(job.config.pt2, record.label, found, grown)
         job.warn(*doubts, *intruders)
         found, total = replace(found, intruder_warning=bool(intruders)), record.e_pgcm + found.e2
         converged = record.converged and survives(doubts)
         records.append(replace(record, correction=found, variance=found.variance, e_total=total, converged=converged))
     on, zero = spectrum.projection.rule.symmetries, spectrum.mixed.zero
     barred = on.spin and all(on.numbers)  # the error bars are fitted to projected states
-    rule = GROWN if any(item.record.grown for item in listing.vacua) else NAMED
+    rule = GROWN if grown else NAMED
     records = [with_error(record, rule) if barred else record for record in records]
     base = next((record for record in records if record.label == str(zero)), None) if zero else lowest_of(records)
     return tuple(above(record, base, rule) for record in records)
