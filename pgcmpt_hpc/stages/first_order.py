@@ -160,10 +160,9 @@ class Excitations:
         members = state.members
         merged = {q: state.weights[members.of(q)] for q, count in enumerate(members.counts) if count and q not in apart}
         amplitudes = self._amplitudes(1 if q in merged else count for q, count in enumerate(members.counts))
-        values = _h_on_vacua(self.force, amplitudes)
-        for _, inside, local in amplitudes.distribution.pieces():
-            if inside.start == 0:  # the amplitude with I = 0 comes first
-                values[local.start] -= state.energy
+        with self.job.team.together():
+            is_vacuum = amplitudes.each(lambda _: [np.ones(len(f), np.int8) for f in self.fock]) == 0
+        values = _h_on_vacua(self.force, amplitudes) - state.energy * is_vacuum
         return Source(self.job, FockBasis(amplitudes, self.fock), state.label.sector, merged, values)
 
 
