@@ -59,6 +59,7 @@ FAULTY = """
     from pgcmpt_hpc.parallel import stack
     world = stack.start(whole_job=True)
     from pgcmpt_hpc.pt2.kernels import wick
+    from pgcmpt_hpc.pt2.kernels.determinants.pair import DeterminantPair
     from pgcmpt_hpc.pt2.solver import subspace
     def fail(*_):
         {fault}
@@ -138,7 +139,7 @@ def test_doctor(tmp_path):
 
 
 def test_doctor_fails_where_a_run_would(tmp_path):
-    program = script(tmp_path, FAULTY.format(place="wick.carry", fault="raise OSError('a broken library')"))
+    program = script(tmp_path, FAULTY.format(place="DeterminantPair._call", fault="raise OSError('a broken library')"))
     one_message(pgcmpt("doctor", ranks=2, program=program, cwd=tmp_path), 1, "a broken library")
     assert [path.name for path in tmp_path.iterdir()] == ["script.py"]
 
