@@ -18,8 +18,9 @@ from pgcmpt_hpc.common.nucleus import Nucleus
 from pgcmpt_hpc.results.fields import from_json
 from pgcmpt_hpc.results.report import report
 from pgcmpt_hpc.results.summary import Summary
-from pgcmpt_hpc.results.uncertainty import NAMED, above, with_error
+from pgcmpt_hpc.results.uncertainty import NAMED, above, rule_for, with_error
 
+MANUAL = (ROOT / "docs" / "accuracy.md").read_text()
 TABLES = model(vacua={"q20": [-2.0, 3.0]}, states={"list": ["2+1", "0+1", "0+2"]})
 
 
@@ -44,8 +45,7 @@ def again(summary, label, **changes):
 
 
 def test_the_bars_are_those_of_the_manual(summary):
-    manual = (ROOT / "docs" / "accuracy.md").read_text()
-    rows = [row.split("|")[2:-1] for row in manual.splitlines() if row.startswith(("| `e_total_e", "| `ex_total_e"))]
+    rows = [row.split("|")[2:-1] for row in MANUAL.splitlines() if row.startswith(("| `e_total_e", "| `ex_total_e"))]
     total, above = ([float(cell.split()[0]) for cell in row] for row in rows)
     ground = summary.states[1]
     for state, place in zip(summary.states, (1, 1, 2), strict=True):
@@ -117,3 +117,11 @@ def test_a_held_out_nucleus_is_within_its_bars(shared, tmp_path):
     points = [point for kind in (False, True) for point in calibration.points([outcome], kind)]
     assert len(points) == 9 and all(abs(point.miss) <= point.bar for point in points)
     assert max(point.miss for point in points) > 5
+
+
+@pytest.mark.parametrize(("no_core", "words"), [(False, "with a core"), (True, "without one")])
+def test_the_bars_of_grown_vacua_are_those_of_the_manual(summary, no_core, words):
+    line = re.search(rf"\|E\(2\)\| . \((\S+) \+ \(1 - s\) / s\)(?: \+ (\S+) MeV)? +{words}", MANUAL)
+    found = replace(summary.states[1].correction, variance_share=0.8)
+    state = with_error(replace(summary.states[1], correction=found), rule_for(True, no_core))
+    assert state.e_total_error == approx(abs(found.e2) * (float(line[1]) + 0.25) + float(line[2] or 0) + found.e2_error)

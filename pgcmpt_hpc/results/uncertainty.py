@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..common.nucleus import Label
 from .second_order import Correction
 from .states import StateRecord
@@ -14,16 +16,15 @@ Terms = Callable[[StateRecord, Correction], tuple[float, ...]]
 
 @dataclass(frozen=True)
 class Bar:
-    """A weighted sum of figures that the run has measured."""
+    """A sum of figures that the run has measured: `terms` with fitted weights, and a part that is `given`."""
 
     terms: Terms
     weights: tuple[float, ...]
+    given: Callable[[Correction], float] = lambda _: 0.0
 
     def of(self, state: StateRecord) -> float:
         assert state.correction
-        return sum(
-            weight * term for weight, term in zip(self.weights, self.terms(state, state.correction), strict=True)
-        )
+        return self.given(state.correction) + float(np.dot(self.weights, self.terms(state, state.correction)))
 
 
 @dataclass(frozen=True)
@@ -43,17 +44,23 @@ def _heights(state: StateRecord) -> tuple[float, float]:
     return (0.0, state.height or 0.0) if Label.parse(state.label).index > 1 else (state.height or 0.0, 0.0)
 
 
-def _of_grown(state: StateRecord, found: Correction) -> tuple[float, ...]:
-    """The size of E(2), what the variance outside the first-order space would add to it, and its spread over shifts."""
+def _outside(found: Correction) -> float:
+    """What the variance outside the first-order space would add to E(2)."""
     share = max(found.variance_share or 1.0, 0.05)
-    return abs(found.e2), abs(found.e2) * (1 - share) / share, _spread(found)
+    return abs(found.e2) * (1 - share) / share
 
 
 NAMED = Rule(
-    Bar(lambda state, found: (math.sqrt(max(found.variance, 0)), *_heights(state)), (0.13, 0.36, 0.55)),
-    Bar(lambda state, found: (_spread(found), *_heights(state)), (0.90, 0.33, 0.49)),
+    Bar(lambda state, found: (math.sqrt(max(found.variance, 0)), *_heights(state)), (0.112, 0.34, 0.42)),
+    Bar(lambda state, found: (_spread(found), *_heights(state)), (0.22, 0.36, 0.41)),
 )
-GROWN = Rule(Bar(_of_grown, (0.2, 1.0, 1.0)), None)
+GROWN = Rule(Bar(lambda _, found: (abs(found.e2),), (0.3,), _outside), None)
+# The share of E(2) comes from large spaces, where no exact energy is known. The rest is a constant, in MeV.
+GROWN_WITHOUT_CORE = Rule(Bar(lambda *_: (1.0,), (0.34,), lambda found: _outside(found) + 0.15 * abs(found.e2)), None)
+
+
+def rule_for(grown: bool, no_core: bool) -> Rule:
+    return NAMED if not grown else GROWN_WITHOUT_CORE if no_core else GROWN
 
 
 def _of_solve(found: Correction) -> float:

@@ -13,7 +13,7 @@ from ..results.fields import from_json, to_json
 from ..results.quoting import lowest_of
 from ..results.second_order import Correction
 from ..results.states import StateRecord
-from ..results.uncertainty import GROWN, NAMED, above, with_error
+from ..results.uncertainty import above, rule_for, with_error
 from ..storage.checkpoints import Entry
 from . import checks
 from .correction import second_order_energy
@@ -120,7 +120,7 @@ def correct(
         records.append(replace(record, correction=found, variance=found.variance, e_total=total, converged=converged))
     on, zero = spectrum.projection.rule.symmetries, spectrum.mixed.zero
     barred = on.spin and all(on.numbers)  # the error bars are fitted to projected states
-    rule = GROWN if grown else NAMED
+    rule = rule_for(grown, spectrum.projection.force.hamiltonian.no_core)
     records = [with_error(record, rule) if barred else record for record in records]
     base = next((record for record in records if record.label == str(zero)), None) if zero else lowest_of(records)
     return tuple(above(record, base, rule) for record in records)

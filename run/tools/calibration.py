@@ -10,7 +10,7 @@ from survey import Outcome
 from pgcmpt_hpc.common.arrays import Array
 from pgcmpt_hpc.growth.extrapolation import BEND, extrapolated
 from pgcmpt_hpc.results.states import StateRecord
-from pgcmpt_hpc.results.uncertainty import GROWN, NAMED, Bar, above, with_error
+from pgcmpt_hpc.results.uncertainty import GROWN, GROWN_WITHOUT_CORE, NAMED, Bar, above, rule_for, with_error
 
 SHARE = 0.9  # of the errors that a bar is to cover
 Table = tuple[list[str], list[list[str]]]
@@ -36,7 +36,7 @@ def _compared(outcome: Outcome) -> list[StateRecord]:
 def points(outcomes: list[Outcome], excitation: bool = False) -> Iterator[Point]:
     """Of PGCM-PT(2), with the bars of today's rule."""
     for outcome in outcomes:
-        rule = GROWN if outcome.summary.growth else NAMED
+        rule = rule_for(bool(outcome.summary.growth), bool(outcome.case.emax))
         states = [with_error(state, rule) for state in _compared(outcome) if state.correction]
         misses = {s.label: np.subtract((s.e_total, s.e_pgcm), outcome.exact[s.label]) for s in states}
         for state in states:
@@ -74,7 +74,8 @@ def _fitted(outcomes: list[Outcome]) -> list[Outcome]:
 
 
 def _weights(name: str, bar: Bar, own: Iterator[Point]) -> list[str]:
-    terms, sizes = zip(*((bar.terms(x.state, x.state.correction), abs(x.miss)) for x in own), strict=True)
+    found = [(x.state, x.state.correction, abs(x.miss)) for x in own]
+    terms, sizes = zip(*((bar.terms(state, e2), miss - bar.given(e2)) for state, e2, miss in found), strict=True)
     fitted = quantile_fit(np.array(terms), np.array(sizes))
     return [name, *(" ".join(f"{x:.3f}" for x in values) for values in (fitted, bar.weights))]
 
@@ -129,7 +130,11 @@ def of_grown(outcomes: list[Outcome], few: list[Outcome]) -> list[Table]:
         "Without a core, PGCM-PT(2)": list(points(no_core)),
         "With a core and few vacua, PGCM-PT(2)": list(points(few)),
     }
-    fits = [_bend(_fitted(core)), _weights("e_total_error", GROWN.total, points(_fitted(no_core + few)))]
+    fits = [
+        _bend(_fitted(core)),
+        _weights("e_total_error with a core", GROWN.total, points(_fitted(few))),
+        _weights("e_total_error without", GROWN_WITHOUT_CORE.total, points(_fitted(no_core))),
+    ]
     weights = ["Weights", "Fitted", "In the program"], fits
     return [errors(groups), weights, by_case(core, limits), by_case(no_core + few, points)]
 
