@@ -56,3 +56,11 @@ def test_a_sweep_folder(tmp_path):
     again = pgcmpt("sweep", "sweep.toml", "-o", "sweep", cwd=folder)
     assert again.returncode == 0 and "of which 0 are to run" in again.stdout, again.stdout + again.stderr
     assert pgcmpt("collect", "sweep", cwd=folder).returncode == 0 and table() == earlier
+
+
+def test_a_folder_of_an_input_without_vacua_keeps_its_minimum(tmp_path):
+    folder = shutil.copytree(STORED / "1.1.0" / "no_vacua", tmp_path / "out")
+    path, stored = STORED / "1.1.0" / "no_vacua.toml", open_results(folder).details
+    assert energies(run(path, folder).details) == approx(energies(stored), abs=1e-9)
+    grown = run(path, folder, settings={"pt2.enabled": False}, overwrite=True).details
+    assert grown["growth"] and grown["states"][0]["e_pgcm"] < stored["states"][0]["e_pgcm"]
