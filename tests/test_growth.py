@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from exact import hamiltonian, lowest_levels
-from helpers import SPIN_ORBIT, TINY, model, pgcmpt, report_of, sets
+from helpers import ROOT, SPIN_ORBIT, TINY, model, pgcmpt, report_of, sets
 from helpers import run as run_command
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -185,6 +185,12 @@ def test_any_ranks_stops_and_sizes_end_at_the_same_vacua(tmp_path):
             stops += 1
     assert len(whole["vacua"]) == 5 and stops >= 3 and figures(broken) == approx(figures(whole), abs=1e-9)
     assert broken["growth"]["stopped"] == "vacua.grow allows 5"
+
+
+def test_a_first_look_that_finds_the_error_of_its_grid_chooses_no_ground_state():
+    """A hole in 0s gives spins that no well has. The exact ground state is 3/2- at -30.823, and 3/2+ is 7.6 MeV up."""
+    (state,) = run(ROOT / "tests/stored/1.1.0/no_vacua.toml", settings={"pt2.enabled": False}).states
+    assert state.label == "3/2-1" and -30.824 < state.e_pgcm < -29
 
 
 def test_a_number_goes_on_where_the_growth_stopped_by_itself(tmp_path, monkeypatch):

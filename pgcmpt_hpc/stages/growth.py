@@ -4,6 +4,7 @@ Each step follows from the stored state of the one before and from a seed. So a 
 lower `vacua.grow`, goes on to the same vacua as an unbroken one.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -29,8 +30,9 @@ from ..interaction.multipoles import Force
 from ..meanfield.symmetry import AXIAL, Symmetry
 from ..meanfield.vacuum import Vacuum
 from ..parallel.team import Team
-from ..pgcm.basis import BasisVacuum, Members
+from ..pgcm.basis import BasisVacuum, Members, Pair
 from ..pgcm.elements import Projected
+from ..pgcm.mixing import mix
 from ..pgcm.sectors import SolvedSector
 from ..pgcm.states import PgcmState
 from ..projection.grids import Grid, highest_served
@@ -42,9 +44,11 @@ from .kernels import Projection, projected_basis
 from .spectrum import bases_of
 from .variance import variances
 
-_REVISION = 2  # of the method, in the keys of its checkpoints
+_REVISION = 3  # of the method, in the keys of its checkpoints
 _RELAXING = 15  # steps
 _USEFUL = 2e-4  # MeV, that a new determinant must gain
+_SCOUTINGS = 3
+_CONFIRMED = 0.05  # MeV, by which a search may lie below the energy on an exact grid
 _FIRST_DOUBT = 1.0  # MeV
 _MOST_LAWSON = 16.0
 
@@ -127,6 +131,15 @@ class _Growth:
         known = self.job.team.on_root(lambda: list(map(matrices, sectors)))
         return replace(empty, setting=replace(empty.setting, named=own), known=known)
 
+    def _confirmed(self, determinant: Determinant, sector: Sector) -> tuple[BasisVacuum, float]:
+        """Not collective. Its lowest energy on an exact grid, without the constant of H."""
+        own = BasisVacuum(determinant.vacuum, Spread.of(determinant.vacuum, self.h.numbers))
+        pair = Pair(own, own, self.rule.for_spin([own.spread], sector[0]), math.ceil(sector[0]))
+        members = pair.layout.bra[sector]
+        norm, energy = pair.block(pair.elements(self.named.force), sector, members, members)
+        energies = mix(norm, energy, self.job.config.states.norm_cut).energies
+        return own, float(energies.min(initial=np.inf)) - self.h.zero_body
+
     def scouted(self) -> State:
         """One determinant for each J and parity. Those of the wanted states and their rivals are the first vacua."""
         team, force, random = self.job.team, self.named.force, self._random(0)
@@ -134,14 +147,22 @@ class _Growth:
         vacua, reference = self._in_basis(wells), team.on_root(lambda: min(energy_of(force, x) for x in wells))
 
         def scout(group: Team, sector: Sector) -> tuple[float, Determinant, float] | None:
-            goal = Goal({sector: (1.0,)}, reference)
-            alone = Growing.alone(Setting(force, self._grid(vacua, [sector]), [sector], []), goal)
-            seed = self._random(1, round(2 * sector[0]), sector[1] + 1)
-            if not (starts := group.on_root(lambda: alone.starts(self.symmetry, FIRST.starts, seed))):
-                return None
-            best, turns = alone.best(group, starts, FIRST, lambda: None)
-            energies = best.sectors[0].energies
-            return (float(energies[0]), best.determinants[0], turns) if len(energies) and energies[0] < 1e6 else None
+            """A search may find the error of its grid. It is then repeated on one that holds what it has found."""
+            goal, known, turns = Goal({sector: (1.0,)}, reference), list(vacua), 0.0
+            for _ in range(_SCOUTINGS):
+                alone = Growing.alone(Setting(force, self._grid(known, [sector]), [sector], []), goal)
+                seed = self._random(1, round(2 * sector[0]), sector[1] + 1)
+                if not (starts := group.on_root(partial(alone.starts, self.symmetry, FIRST.starts, seed))):
+                    return None
+                best, more = alone.best(group, starts, FIRST, lambda: None)
+                (determinant,), energies, turns = best.determinants, best.sectors[0].energies, turns + more
+                if not len(energies) or energies[0] >= 1e6:
+                    return None
+                vacuum, exact = group.on_root(partial(self._confirmed, determinant, sector))
+                if exact < energies[0] + _CONFIRMED:
+                    return float(energies[0]), determinant, turns
+                known.append(vacuum)
+            return (exact, determinant, turns) if exact < np.inf else None
 
         found: dict[Label, tuple[float, Determinant, float]] = {}
         for first in range(0, len(self.sectors), step := max(team.size, 2)):
