@@ -25,9 +25,9 @@ NUCLEI = {
         "F20 Na22 Na24 Al26",
     ],
     "chiral": [
-        "He4:2 He6:2 Be8:2 He8:2",
+        "He4:2 He6:2 Be8:2 He8:2 He4:4",
         "Li7:2 Li6:2 He5:2 He7:2 H3:4 Li8:2",
-        "He4:3 He6:3 He4:4",
+        "He4:3",
     ],
 }
 EVEN_STATES = ("0+1", "2+1", "4+1", "0+2", "2+2")  # for shapes, where they are among the ten lowest levels
