@@ -56,7 +56,7 @@ NAMED = Rule(
 )
 GROWN = Rule(Bar(lambda _, found: (abs(found.e2),), (0.3,), _outside), None)
 # The share of E(2) comes from large spaces, where no exact energy is known. The rest is a constant, in MeV.
-GROWN_WITHOUT_CORE = Rule(Bar(lambda *_: (1.0,), (0.34,), lambda found: _outside(found) + 0.15 * abs(found.e2)), None)
+GROWN_WITHOUT_CORE = Rule(Bar(lambda *_: (1.0,), (0.38,), lambda found: _outside(found) + 0.15 * abs(found.e2)), None)
 
 
 def rule_for(grown: bool, no_core: bool) -> Rule:
