@@ -19,13 +19,12 @@ def both_determinants(bra: Shapes, ket: Shapes) -> bool:
 
 @dataclass(frozen=True)
 class TurnWork:
-    """Of one turn and one member, for N and F. `entries` are those of U, and `closed` those of w.
+    """Of one turn and one member, for N and F. `entries` are those of U.
 
     The multiplications are by real amplitudes in `contracted`, and by the turn's own matrices in `turned`.
     """
 
     entries: float
-    closed: float
     contracted: float
     turned: float
 
@@ -42,14 +41,14 @@ class TurnWork:
 @lru_cache(maxsize=4096)
 def turn_work(shapes: Shapes) -> TurnWork:
     """docs/product.md has the counts. Sums over the parities are taken as means."""
-    symmetry, entries, closed, contracted, turned = shapes[0].symmetry, 0.0, 0.0, 0.0, 0.0
+    symmetry, entries, contracted, turned = shapes[0].symmetry, 0.0, 0.0, 0.0
     holes = [len(shape.inside) for shape in shapes]
     alike = [float((np.bincount(x.labels(True)[1]) ** 2).sum()) / max(len(x.inside), 1) for x in shapes]
     for s, t in ((s, t) for s in (0, 1) for t in (0, 1) if shapes[s].outside and shapes[t].outside):
         pairs, space = holes[s] * (holes[t] - (s == t)) / (1 + (s == t)), shapes[s].space
         count = space.size / symmetry.copies * pairs * alike[t]
         block = np.unique(shapes[t].on_states.labels(False), axis=1, return_counts=True)[1]
-        entries, closed = entries + count, closed + holes[s] * pairs * alike[t]
+        entries += count
         contracted += 4 * count * (block**2).sum() / block.sum()
         turned += count * (2 * np.mean(space.j[space.orbit] + 1) + (8 + 3 * (s == t)) * alike[s] + 3 * alike[t])
-    return TurnWork(entries, closed, float(contracted), float(turned))
+    return TurnWork(entries, float(contracted), float(turned))

@@ -11,7 +11,7 @@ from ..interaction.multipoles import Force
 from ..interaction.twobody import CHANNELS
 from ..meanfield.vacuum import Vacuum
 from ..projection.angles import Angles
-from ..projection.densities import bend_factors, product_state
+from ..projection.densities import bend_factors, product_state, shares_at_zero
 from .lanes import by_turn, call_on_species, empty_lanes
 
 _LOSS = {False: 1e6, True: 1e9}  # the most that rounding may be amplified at one turn, in H and in H^2
@@ -36,11 +36,10 @@ def bends(orbitals: Sequence[Array], ranks: Sequence[int]) -> list[tuple[float, 
     if not (degree := sum(ranks)):
         return [(1.0, list(orbitals))]
     nodes = np.cos(np.pi * (np.arange(count := degree + 1 + (degree + 1) % 2) + 0.5) / count)
-    shares = [np.prod(np.delete(nodes, k) / (np.delete(nodes, k) - eps)) for k, eps in enumerate(nodes)]
     steps = [np.matmul(*bend_factors(z.shape, rank)) for z, rank in zip(orbitals, ranks, strict=True)]
     return [
         (float(share), [z + eps * step for z, step in zip(orbitals, steps, strict=True)])
-        for share, eps in zip(shares, nodes, strict=True)
+        for share, eps in zip(shares_at_zero(nodes), nodes, strict=True)
     ]
 
 

@@ -15,7 +15,7 @@ from ..common.arrays import Array
 from ..compiled import library
 from ..compiled.structures import Structure, fields
 from ..interaction.multipoles import Force, particle_hole_coupling
-from ..projection.angles import Angles
+from ..projection.angles import Angles, Turns
 
 Precision = np.dtype[Any]
 SINGLE: Precision = np.dtype(np.float32)
@@ -31,11 +31,11 @@ def _compressed(matrix: sparse.csr_matrix, precision: Precision) -> _Sparse:
     return _Sparse.of(matrix.shape[0], *places, matrix.data.astype(precision))
 
 
-class _Block(ctypes.Structure):
+class _Block(Structure):
     _fields_ = fields("source to_row source_row rows columns components", "value")
 
 
-class _Species(ctypes.Structure):
+class _Species(Structure):
     _fields_ = (
         *fields("states nucleons blocks", ""),
         ("couple", _Sparse),
@@ -48,26 +48,25 @@ class _Species(ctypes.Structure):
 
 @dataclass(frozen=True, eq=False)
 class _FeltForce:
-    """The force on one species, as the C code reads it. `arrays` holds what the blocks point to."""
+    """The force on one species, as the C code reads it. `kept` holds the arrays that `blocks` point to."""
 
     couple: _Sparse
     uncouple: _Sparse
     blocks: "ctypes.Array[_Block]"
     one_body: Array
-    arrays: list[Array]
+    kept: list[_Block]
 
     @classmethod
     def of(cls, force: Force, to: int, precision: Precision) -> "_FeltForce":
         couplings = [particle_hole_coupling(space) for space in force.hamiltonian.spaces]
-        blocks, arrays = [], []
+        blocks = []
         for source in (0, 1):
             for (rank, odd), block in force.multipoles[to, source].items():
-                arrays.append(np.ascontiguousarray(block, precision))
                 starts = (couplings[s].rows[rank, odd].start for s in (to, source))
-                blocks.append(_Block(source, *starts, *block.shape, 2 * rank + 1, arrays[-1].ctypes.data))
+                blocks.append(_Block.of(source, *starts, *block.shape, 2 * rank + 1, np.asarray(block, precision)))
         couple, uncouple = (_compressed(x, precision) for x in (couplings[to].matrix, couplings[to].transpose))
         one_body = np.ascontiguousarray(force.one_body[to], precision)
-        return cls(couple, uncouple, (_Block * len(blocks))(*blocks), one_body, arrays)
+        return cls(couple, uncouple, (_Block * len(blocks))(*blocks), one_body, blocks)
 
 
 _FELT: "WeakKeyDictionary[Force, dict[Precision, list[_FeltForce]]]" = WeakKeyDictionary()
@@ -109,9 +108,7 @@ def by_turn(lanes: Array, angles: Angles) -> Array:
 
 @lru_cache(maxsize=32)
 def _rotations(space: Space, angles: Angles, precision: Precision) -> Array:
-    within = space.orbit[:, None] == space.orbit
-    parts = angles.parts(2**22 // max(space.size, 1) ** 2)
-    entries = np.concatenate([part.turned(space, np.eye(space.size))[:, within] for part in parts])
+    entries = Turns(angles, np.arange(len(angles))).entries(space, *np.nonzero(space.orbit[:, None] == space.orbit))
     return on_lanes(entries, "edge", precision)
 
 
@@ -123,13 +120,10 @@ def call_on_species(name: str, force: Force, orbitals: Sequence[Array], angles: 
     precision, made = orbitals[0].dtype, _FELT.setdefault(force, {})
     if precision not in made:
         made[precision] = [_FeltForce.of(force, to, precision) for to in (0, 1)]
-    species, spaces = (_Species * 2)(), force.hamiltonian.spaces
-    arrays = [
-        (np.ascontiguousarray(x), _rotations(space, angles, precision))
-        for x, space in zip(orbitals, spaces, strict=True)
-    ]
-    for s, (felt, (own, rotations)) in enumerate(zip(made[precision], arrays, strict=True)):
-        pointers = ctypes.addressof(felt.blocks), felt.one_body.ctypes.data, own.ctypes.data
-        sizes = *own.shape[1:], len(felt.blocks)
-        species[s] = _Species(*sizes, felt.couple, felt.uncouple, *pointers, _pattern(spaces[s]), rotations.ctypes.data)
-    library.call(name, ctypes.addressof(species), *more)
+    species = []
+    for felt, own, space in zip(made[precision], orbitals, force.hamiltonian.spaces, strict=True):
+        couplings = felt.couple, felt.uncouple, ctypes.addressof(felt.blocks)
+        turns = _pattern(space), _rotations(space, angles, precision)
+        species.append(_Species.of(*own.shape[1:], len(felt.blocks), *couplings, felt.one_body, own, *turns))
+    both = (_Species * 2)(*species)
+    library.call(name, ctypes.addressof(both), *more)

@@ -28,7 +28,7 @@ from .dual import Dual
 from .pfaffian import antisymmetric, pfaffian, product_overlaps
 
 _RADIUS = 0.7
-CUTS = np.linspace(0.04, 0.08, 9)
+_CUTS = np.linspace(0.04, 0.08, 9)
 Gauge = list[tuple[float, complex]]  # angles and weights
 
 
@@ -104,6 +104,11 @@ def keeps_parity(bra: Active, ket: Active, conserving: bool) -> bool:
     return bra.symmetry.parity and ket.symmetry.parity and bool(alike)
 
 
+def cut_in_a_gap(values: Array) -> Array:
+    """Below it, singular values [..., value] count as null. It keeps far from all, so it parts no degenerate pair."""
+    return np.asarray(_CUTS[abs(values[..., None] - _CUTS).min(axis=-2).argmax(axis=-1)])
+
+
 def _deformation(d: Array, a: Array, bra: Active, ket: Active, conserving: bool, halves: bool) -> _Deformation | None:
     """None where dividing by D loses less than 1e-10. Gamma keeps each symmetry that the kernels rely on."""
     if not len(d):
@@ -115,7 +120,7 @@ def _deformation(d: Array, a: Array, bra: Active, ket: Active, conserving: bool,
     if not halves:  # with orthogonal rows in (D, A), the singular values come in pairs like those of G
         d = np.linalg.solve(np.linalg.cholesky((d @ d.conj().T + a @ a.conj().T) / 2), d)
     _, values, right = np.linalg.svd(d)
-    cut = CUTS[np.argmax(abs(values[:, None] - CUTS).min(axis=0))]
+    cut = cut_in_a_gap(values)
     if values[-1] > cut:
         return None
     null, side = right[values < cut].conj().T, np.arange(len(d)) >= len(bra)

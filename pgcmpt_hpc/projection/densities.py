@@ -49,6 +49,11 @@ class ProductState:
         return np.asarray(u[u > _LEAST_U])
 
 
+def shares_at_zero(nodes: Array) -> Array:
+    """Lagrange's weights, which give a polynomial at 0 from its values at these nodes."""
+    return np.array([np.prod(np.delete(nodes, k) / (np.delete(nodes, k) - x)) for k, x in enumerate(nodes)])
+
+
 def bend_factors(shape: tuple[int, ...], rank: int) -> tuple[Array, Array]:
     """The factors (states, rank) and (rank, operators) of B. They have no symmetry, and are the same in every run."""
     states, operators = shape

@@ -90,15 +90,12 @@ class SetUp:
         """Collective. The number of amplitudes that the truncation leaves."""
         return int(self.projected.team.sum(np.array(self.equation.kept.sum())))
 
-    @property
-    def is_assembled(self) -> bool:
-        return isinstance(self.equation.kernels, Bordered) and isinstance(self.equation.kernels.inner, Assembled)
-
     def preconditioner(self, stack: ExitStack) -> Preconditioner:
         """Collective. It lives until the stack closes."""
         projected, equation, team, boost = self.projected, self.equation, self.projected.team, None
-        if isinstance(equation.kernels, Bordered) and self.is_assembled and self.kept <= LARGEST:
-            return Factored(projected, equation.kernels, equation.kept)
+        kernels = equation.kernels
+        if isinstance(kernels, Bordered) and isinstance(kernels.inner, Assembled) and self.kept <= LARGEST:
+            return Factored(projected, kernels, equation.kept)
         if tasks := boost_tasks(projected.space, projected.grid):
             plan = team.on_root(lambda: make_plan(projected.space, projected.grid, team.size, tasks=tasks))
             boost = stack.enter_context(closing(SpinBoost(projected, plan.share(team.rank))))

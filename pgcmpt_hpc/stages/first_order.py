@@ -140,29 +140,27 @@ class Excitations:
         given = self.vacua, self.projected, bool(self.job.config.vacua.window), tuple(counts)
         return Amplitudes(self.job.team, self.job.team.on_root(lambda: FirstOrderSpace.of(*given).with_orbits()))
 
+    def _ranks(self, amplitudes: Amplitudes) -> Array:
+        """Collective. The number of quasiparticles in each of this rank's amplitudes."""
+        with self.job.team.together():
+            return amplitudes.each(lambda _: [np.ones(len(f), np.int8) for f in self.fock]).astype(np.int8)
+
     def basis(self, members: Members, excited: Collection[int]) -> Basis:
         """Collective. That of the members of the `excited` vacua."""
         amplitudes = self._amplitudes(count if q in excited else 0 for q, count in enumerate(members.counts))
-        team, space = self.job.team, amplitudes.space
-
-        def each(values: Callable[[Bogoliubov, Array], Array]) -> Array:
-            with team.together():
-                return amplitudes.each(lambda q: list(map(values, space.vacua[q], self.shifted)))
-
-        gaps, ranks = each(_gaps), each(lambda _, f: np.ones(len(f), np.int8))
+        with self.job.team.together():
+            gaps = amplitudes.each(lambda q: list(map(_gaps, amplitudes.space.vacua[q], self.shifted)))
         numbers, here = np.flatnonzero(np.isin(members.vacuum, list(excited))), list(amplitudes.distribution.pieces())
         member_of = np.repeat(numbers[[q for q, _, _ in here]], [local.stop - local.start for _, _, local in here])
         fock, h_on_vacua = FockBasis(amplitudes, self.fock), _h_on_vacua(self.force, amplitudes)
-        return Basis(fock, gaps, ranks.astype(np.int8), member_of.astype(np.int32), h_on_vacua)
+        return Basis(fock, gaps, self._ranks(amplitudes), member_of.astype(np.int32), h_on_vacua)
 
     def source(self, state: PgcmState, apart: Collection[int] = ()) -> "Source":
         """Collective. The vacua that are kept `apart` have all their members, and serve as bras only."""
         members = state.members
         merged = {q: state.weights[members.of(q)] for q, count in enumerate(members.counts) if count and q not in apart}
         amplitudes = self._amplitudes(1 if q in merged else count for q, count in enumerate(members.counts))
-        with self.job.team.together():
-            is_vacuum = amplitudes.each(lambda _: [np.ones(len(f), np.int8) for f in self.fock]) == 0
-        values = _h_on_vacua(self.force, amplitudes) - state.energy * is_vacuum
+        values = _h_on_vacua(self.force, amplitudes) - state.energy * (self._ranks(amplitudes) == 0)
         return Source(self.job, FockBasis(amplitudes, self.fock), state.label.sector, merged, values)
 
 

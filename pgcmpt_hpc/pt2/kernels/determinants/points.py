@@ -15,7 +15,8 @@ from ....common.arrays import Array
 from ....meanfield.symmetry import simplex
 from ....projection.active import Active
 from ....projection.angles import Turns
-from ....projection.contractions import CUTS, keeps_parity, overlap
+from ....projection.contractions import cut_in_a_gap, keeps_parity, overlap
+from ....projection.densities import shares_at_zero
 from ....projection.dual import Dual
 
 _LOSS = 1e6  # the most that rounding may be amplified
@@ -51,8 +52,7 @@ def _bend(matrices: Array, bra: Active, ket: Active, parity: bool) -> tuple[Arra
     if not len(bra):
         return matrices, np.zeros(len(matrices), dtype=int)
     left, values, right = np.linalg.svd(matrices)
-    cuts = CUTS[abs(values[:, :, None] - CUTS).min(axis=1).argmax(axis=1)]  # none parts a degenerate pair
-    small = values < cuts[:, None]
+    small = values < cut_in_a_gap(values)[:, None]
     null = small[:, :, None] & small[:, None]
     trial = np.random.default_rng(0).normal(size=(len(bra), len(ket))) * ((bra.odd[:, None] == ket.odd) | (not parity))
     if bra.symmetry.time_even and ket.symmetry.time_even:
@@ -69,8 +69,7 @@ def _nodes(degree: int) -> tuple[Array, Array]:
         return np.zeros(1), np.ones(1)
     count = degree // 2 + 1
     squares = np.interp(np.cos(np.pi * (np.arange(count) + 0.5) / count), [-1, 1], [_LEAST_STEP**2, 1])
-    shares = [np.prod(np.delete(squares, k) / (np.delete(squares, k) - x)) / 2 for k, x in enumerate(squares)]
-    return np.concatenate([np.sqrt(squares), -np.sqrt(squares)]), np.tile(shares, 2)
+    return np.concatenate([np.sqrt(squares), -np.sqrt(squares)]), np.tile(shares_at_zero(squares) / 2, 2)
 
 
 @dataclass(frozen=True, eq=False)
