@@ -58,9 +58,17 @@ def test_a_sweep_folder(tmp_path):
     assert pgcmpt("collect", "sweep", cwd=folder).returncode == 0 and table() == earlier
 
 
-def test_a_folder_of_an_input_without_vacua_keeps_its_minimum(tmp_path):
-    folder = shutil.copytree(STORED / "1.1.0" / "no_vacua", tmp_path / "out")
-    path, stored = STORED / "1.1.0" / "no_vacua.toml", open_results(folder).details
-    assert energies(run(path, folder).details) == approx(energies(stored), abs=1e-9)
-    grown = run(path, folder, settings={"pt2.enabled": False}, overwrite=True).details
-    assert grown["growth"] and grown["states"][0]["e_pgcm"] < stored["states"][0]["e_pgcm"]
+@pytest.mark.parametrize("name", ["no_vacua", "odd_shapes"])
+def test_a_folder_keeps_its_vacua_where_the_default_has_changed(name, tmp_path):
+    folder = shutil.copytree(STORED / "1.1.0" / name, tmp_path / "out")
+    path, stored = STORED / "1.1.0" / f"{name}.toml", open_results(folder).details
+    for _ in range(2):
+        again = run(path, folder).details
+        assert len(again["vacua"]) == 1 and energies(again) == approx(energies(stored), abs=1e-9)
+    anew = run(path, folder, settings={"pt2.enabled": False}, overwrite=True).details
+    assert len(anew["vacua"]) > 1 and anew["states"][0]["e_pgcm"] < stored["states"][0]["e_pgcm"]
+
+
+def test_the_upgrade_step_for_added_blockings_gives_the_stored_values():
+    found = run(STORED / "1.1.0" / "odd_shapes.toml", settings={"vacua.add_blockings": False})
+    assert energies(found.details) == approx(energies(open_results(STORED / "1.1.0" / "odd_shapes").details), abs=1e-6)

@@ -13,7 +13,7 @@ from ..common.progress import Progress
 from ..config.schema import Config
 from ..config.validate import files_of, load
 from ..errors import Interrupted, PgcmptError
-from ..inputs.identity import currents_of, without_growth
+from ..inputs.identity import currents_of, without_own_vacua
 from ..interaction.description import describe
 from ..parallel.compiled import load_compiled
 from ..parallel.machine import blas_threads
@@ -76,12 +76,12 @@ class Session:
         self._claim = self._stack.enter_context(Claim(folder, self.job.progress.note))
 
     def _as_stored(self, folder: Path, config: Config) -> Config:
-        """Results that hold the minimum, for an input that names no vacua, stay what they are."""
-        stored, ungrown = summary_in(folder), without_growth(config)
-        if ungrown is config or not stored or not self._content.has_made(ungrown, stored):
+        """Results that hold none of the vacua that the program would now add stay what they are."""
+        stored, plain = summary_in(folder), without_own_vacua(config)
+        if plain.vacua == config.vacua or not stored or not self._content.has_made(plain, stored):
             return config
-        self.job.progress.note(f"{folder} has the minimum as its vacuum, and keeps it; --overwrite grows vacua")
-        return ungrown
+        self.job.progress.note(f"{folder} keeps the vacua of its results; with --overwrite the program finds its own")
+        return plain
 
     def _confirm(self) -> None:
         if self._claim:

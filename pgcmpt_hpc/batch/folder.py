@@ -12,7 +12,7 @@ from ..config.schema import Config, InteractionKeys
 from ..config.validate import files_of, load
 from ..config.writing import toml_text
 from ..errors import InputError, Interrupted, PgcmptError
-from ..inputs.identity import Content, without_growth
+from ..inputs.identity import Content, without_own_vacua
 from ..results.summary import Summary
 from ..storage.claim import is_claimed
 from ..storage.files import load_json, make_folder, write_atomically, write_json
@@ -121,11 +121,8 @@ class Batch:
         if _absent_file(config):
             return changed if self.manifest["tasks"][name].get("stale") == summary.input_key else None
         try:
-            return (
-                None
-                if any(self._content(config.interaction).has_made(x, summary) for x in (config, without_growth(config)))
-                else changed
-            )
+            content = self._content(config.interaction)
+            return None if any(content.has_made(x, summary) for x in (config, without_own_vacua(config))) else changed
         except InputError as error:
             return f"a file of its input has changed since its results, and is now refused: {error}"
 

@@ -102,6 +102,7 @@ class VacuaKeys:
     break_parity: bool = key(bool, False)
     break_axial: bool | None = key(bool, added=True)
     blocked: tuple[str, ...] | None = key(str, many=limits.VACUA, added=True)
+    add_blockings: bool | None = key(bool, added=True)
     window: float | None = key(float, span=(0, 0.1))
     starts: int = key(int, 8, span=(1, limits.STARTS))
     seed: int = key(int, 0, span=(0, 2**32))

@@ -216,6 +216,12 @@ def _with_growth(origin: Origin, tables: dict[str, Any]) -> VacuaKeys:
     return dataclasses.replace(keys, grow=keys.grow or None) if keys.names_vacua else keys
 
 
+def _with_blockings(keys: VacuaKeys, nucleus: Nucleus) -> VacuaKeys:
+    """Blockings are added by default, where there is an odd nucleon and nothing else says which vacua it gets."""
+    applies = not (nucleus.even_even or keys.blocked or keys.grow)
+    return dataclasses.replace(keys, add_blockings=keys.add_blockings is not False if applies else None)
+
+
 def validate(document: Mapping[str, Any], origin: Origin, folder: Path) -> Config:
     for name in document:
         if name not in SECTIONS:
@@ -226,7 +232,7 @@ def validate(document: Mapping[str, Any], origin: Origin, folder: Path) -> Confi
     check_interaction(origin, tables["interaction"])
     if tables["states"].lowest and "list" not in document["states"]:
         tables["states"] = dataclasses.replace(tables["states"], list=())
-    tables["vacua"] = _with_growth(origin, tables)
+    tables["vacua"] = _with_blockings(_with_growth(origin, tables), nucleus)
     _check_vacua(origin, tables["vacua"])
     if tables["observables"].charges is not None and len(tables["observables"].charges) != 2:
         refuse(origin, "observables.charges", "give two charges: proton and neutron")

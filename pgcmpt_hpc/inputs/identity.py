@@ -39,11 +39,11 @@ def currents_of(keys: ObservablesKeys, force: Outline) -> CurrentsRecord:
     )
 
 
-def without_growth(config: Config) -> Config:
-    """If it names no vacua, the input as its results are stored from before vacua were grown by default."""
-    if config.vacua.grow is not True or config.vacua.names_vacua:
-        return config
-    return replace(config, vacua=replace(config.vacua, grow=None))
+def without_own_vacua(config: Config) -> Config:
+    """The input as results are stored from before the program grew vacua or added blockings by default."""
+    keys = config.vacua
+    grow = None if keys.grow is True and not keys.names_vacua else keys.grow
+    return replace(config, vacua=replace(keys, grow=grow, add_blockings=None))
 
 
 def three_body_content(source: Source, keys: InteractionKeys, keyed: bool = True) -> tuple[str, int]:

@@ -103,9 +103,7 @@ def further_blockings(job: Job, force: Force, found: dict[Point, Minimum], label
     config, keys = job.config, job.config.projection
     found = {point: minimum for point, minimum in found.items() if minimum.converged}
     shapes = [point for point in found if point.axial and point.parity]
-    if config.nucleus.even_even or config.vacua.blocked or config.vacua.grow or not (labels and shapes):
-        return []
-    if config.vacua.grow is None and not config.vacua.names_vacua:  # stored results that hold the minimum alone
+    if not (config.vacua.add_blockings and labels and shapes):
         return []
     # A triaxial vacuum of one odd nucleon holds every K already.
     if not (keys.enabled and keys.angular_momentum and keys.parity) or (
