@@ -1,16 +1,21 @@
 """The external nucleons of the amplitudes, from each vacuum's own quasiparticles to the common one-body states."""
 
+import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...compiled import library
+from ...compiled.structures import Structure, fields
+from ...pgcm.lanes import DOUBLE, lane_count
 from .amplitudes import Layout, Sheet
 from .first_order import Amplitudes
 from .monomials import NONE, Creators, crossed
 
-Blocks = dict[tuple[int, int], Array]  # the operators of one species and label; species -1 is the empty place
+Key = tuple[int, int]  # a species and a label; species -1 is the empty place
+Blocks = dict[Key, Array]  # the operators of each
 
 
 def blocks_of(operators: Creators) -> Blocks:
@@ -21,123 +26,111 @@ def blocks_of(operators: Creators) -> Blocks:
     return found
 
 
-def tiles(
-    operators: Creators, blocks: Blocks, species: tuple[int, int], label: int
-) -> list[tuple[tuple[int, int], tuple[int, int]]]:
+def tiles(operators: Creators, blocks: Blocks, species: tuple[int, int], label: int) -> list[tuple[Key, Key]]:
     """The pairs of blocks whose labels add up to this one; for like nucleons, in one order."""
     partners = [(key, (species[1], int(operators.less(label, key[1])))) for key in blocks if key[0] == species[0]]
     return [(x, y) for x, y in partners if y in blocks and (species[0] != species[1] or x <= y)]
 
 
-@dataclass(frozen=True, eq=False)
-class _Places:
-    """A sheet's columns as tiles: the column of each entry, with its sign and scale, and back."""
+class _Matrix(Structure):
+    _fields_ = fields("rows columns", "at")
 
-    edges: list[int]
+
+class _Tile(Structure):
+    _fields_ = (("left", _Matrix), ("right", _Matrix))
+
+
+class _Side(Structure):
+    _fields_ = fields("start columns", "column factor")
+
+
+class _Sheet(Structure):
+    _fields_ = (*fields("rows tiles", "tile"), ("source", _Side), ("target", _Side))
+
+
+@dataclass(frozen=True, eq=False)
+class _Entries:
+    """Of a sheet's tiles, end to end: the `column` of each, and its `sign`. One entry of each column is `chosen`."""
+
+    sheet: Sheet
     column: Array
-    factor: Array
-    entry: Array
-    back: Array
+    sign: Array
+    chosen: Array
 
     @classmethod
-    def of(cls, layout: Layout, sheet: Sheet, pairs: list[Array]) -> "_Places":
+    def of(cls, layout: Layout, number: int, blocks: Blocks, keys: list[tuple[Key, Key]]) -> "_Entries":
+        sheet, pairs = layout.sheets[number], [crossed(blocks[x][None], blocks[y][None]) for x, y in keys]
         column, sign = layout.columns(sheet, np.concatenate(pairs, axis=1))
-        factor, entry = sign * sheet.scale[column], np.zeros(len(sheet.keys), dtype=int)
+        entry = np.full(len(sheet.keys), -1)
         entry[column[sign != 0]] = np.flatnonzero(sign)
-        back = np.divide(
-            1,
-            factor[entry],
-            out=np.zeros(len(entry)),
-            where=(column[entry] == np.arange(len(entry))) & (sign[entry] != 0),
-        )
-        return cls(
-            np.cumsum([0, *(item.shape[1] for item in pairs)]).tolist(), column, factor[:, None], entry, back[:, None]
-        )
+        return cls(sheet, column.astype(int), sign, entry[column] == np.arange(len(column)))
+
+    def side(self, start: int, power: int, written: bool) -> _Side:
+        """With this power of each column's `scale`."""
+        factor = self.sign * self.sheet.scale[self.column] ** power
+        return _Side.of(start, len(self.sheet.keys), self.column, factor * self.chosen if written else factor)
 
 
-class _SheetChange:
-    def __init__(
-        self, layouts: tuple[Layout, Layout], number: int, blocks: list[Blocks], matrices: dict[tuple[int, int], Array]
-    ) -> None:
-        sheet = layouts[0].sheets[number]
-        first, second = ([0] * sheet.pattern[0] + [1] * sheet.pattern[1] + [-1])[:2]
-        found = tiles(layouts[0].external, blocks[0], (first, second), sheet.label)
-        self.matrices = [(matrices[x], matrices[y]) for x, y in found]
-        self.own, self.common = (
-            _Places.of(layout, layout.sheets[number], [crossed(side[x][None], side[y][None]) for x, y in found])
-            for layout, side in zip(layouts, blocks, strict=True)
-        )
+class _Change:
+    """One direction of the change of basis, for compiled/externals.c."""
 
-    def to_states(self, rows: Array) -> Array:
-        """E A E^T for each row, tile by tile."""
-        given, count = rows.T[self.own.column] * self.own.factor, len(rows)
-        out, a, b = np.empty((self.common.edges[-1], count)), self.own.edges, self.common.edges
-        for k, (left, right) in enumerate(self.matrices):
-            half = (left[0] @ given[a[k] : a[k + 1]].reshape(left.shape[2], -1)).reshape(left.shape[1], -1, count)
-            np.matmul(right[0], half, out=out[b[k] : b[k + 1]].reshape(len(half), -1, count))
-        return np.asarray((out[self.common.entry] * self.common.back).T)
+    def __init__(self, size: int) -> None:
+        self._size, self._largest = size, 0
+        self._sheets: list[_Sheet] = []
+        self._kept: list[object] = []
 
-    def to_quasiparticles(self, rows: Array) -> Array:
-        """E^T A E for rows [1, row, column]. For [2, ...], the second also gets f on each nucleon of the first."""
-        order, count = rows.shape[:2]
-        given = rows.transpose(2, 0, 1)[self.common.column] * self.common.factor[:, None]
-        out, a, b = np.empty((self.own.edges[-1], order, count)), self.own.edges, self.common.edges
-        for k, (left, right) in enumerate(self.matrices):
-            tile = given[b[k] : b[k + 1]].reshape(left.shape[1], -1)
-            half = (left[:order].swapaxes(1, 2) @ tile).reshape(order, left.shape[2], -1, order, count)
-            if order == 2:
-                half[0, :, :, 1] += half[1, :, :, 0]
-            target = out[a[k] : a[k + 1]].reshape(left.shape[2], -1, order, count)
-            np.matmul(
-                right[0].T,
-                half[0].reshape(len(target), -1, order * count),
-                out=target.reshape(len(target), -1, order * count),
-            )
-            if order == 2:
-                target[:, :, 1] += right[1].T @ half[0, :, :, 0]
-        return np.asarray((out[self.own.entry] * self.own.back[:, None]).transpose(1, 2, 0))
+    def add(self, rows: int, matrices: list[tuple[_Matrix, _Matrix]], source: _Side, target: _Side) -> None:
+        own = (_Tile * len(matrices))(*(_Tile(left, right) for left, right in matrices))
+        self._kept += [own, matrices]
+        self._sheets.append(_Sheet.of(rows, len(own), ctypes.addressof(own), source, target))
+        self._largest = max(self._largest, *(max(x.rows, x.columns) * max(y.rows, y.columns) for x, y in matrices))
+
+    def apply(self, given: Array) -> Array:
+        """From [order, place] to the same."""
+        sheets, out = (_Sheet * len(self._sheets))(*self._sheets), np.zeros((len(given), self._size))
+        ends = np.ascontiguousarray(given, float), given.shape[1], out, self._size
+        library.call("change_sheets", ctypes.addressof(sheets), len(sheets), self._largest, len(given), *ends)
+        return out
+
+
+def _on_lanes(matrices: Array) -> _Matrix:
+    return _Matrix.of(*matrices.shape[1:], np.repeat(matrices[..., None], lane_count(DOUBLE), axis=3))
 
 
 class ExternalBasis:
-    """On a rank's own rows, so without any exchange. `orbitals(vacuum)` has E and f E as [2, n, n - a]."""
+    """On a rank's own rows, so without any exchange. `orbitals(vacuum)` has E and f E as [2, n, n - a].
+
+    A tile A[y, y2] of a row goes to the states as E A E^T, and comes back as E^T A E.
+    """
 
     def __init__(self, amplitudes: Amplitudes, orbitals: Callable[[int], list[Array]]) -> None:
-        space, self.sizes = amplitudes.space, (amplitudes.distribution.local, amplitudes.on_states.local)
-        self._parts: list[tuple[_SheetChange | None, int, slice, slice]] = []
-        scale = np.zeros(self.sizes[1])
+        space = amplitudes.space
+        self._forth, self._back = _Change(amplitudes.on_states.local), _Change(amplitudes.distribution.local)
         for q, inside, local in amplitudes.distribution.pieces():
-            layouts = space.layout(q), space.state_layout(q)
-            blocks, matrices = (
-                [blocks_of(layout.external) for layout in layouts],
-                {(-1, 0): np.array([[[1.0]], [[0.0]]])},
-            )
-            given = orbitals(q)
+            layouts, given = (space.layout(q), space.state_layout(q)), orbitals(q)
+            blocks, matrices = [blocks_of(x.external) for x in layouts], {(-1, 0): np.array([[[1.0]], [[0.0]]])}
             for key in blocks[0].keys() - {(-1, 0)}:
-                own, common = (
-                    side[key] - layout.external.sets[key[0]][0] for side, layout in zip(blocks, layouts, strict=True)
+                columns, rows = (
+                    side[key] - x.external.sets[key[0]][0] for side, x in zip(blocks, layouts, strict=True)
                 )
-                matrices[key] = np.ascontiguousarray(given[key[0]][:, common[:, None], own])
+                matrices[key] = given[key[0]][:, rows[:, None], columns]
+            plain = {key: _on_lanes(matrix) for key, matrix in matrices.items()}
+            transposed = {key: _on_lanes(matrix.swapaxes(1, 2)) for key, matrix in matrices.items()}
             shift = amplitudes.on_states.offsets[q] - amplitudes.on_states.owned.start
-            for number, rows, place in layouts[0].parts(inside):
-                sheet, count = layouts[1].sheets[number], rows.stop - rows.start
-                there = slice(*(shift + layouts[1].place_of(number, row) for row in (rows.start, rows.stop)))
-                change = _SheetChange(layouts, number, blocks, matrices) if any(sheet.pattern) else None
-                self._parts.append((change, count, slice(local.start + place.start, local.start + place.stop), there))
-                scale[there] = np.tile(sheet.scale, count)
-        self._scale = scale
+            for number, some, place in layouts[0].parts(inside):
+                sheet, count = layouts[0].sheets[number], some.stop - some.start
+                first, second = ([0] * sheet.pattern[0] + [1] * sheet.pattern[1] + [-1, -1])[:2]
+                keys = tiles(layouts[0].external, blocks[0], (first, second), sheet.label)
+                own, common = (_Entries.of(x, number, side, keys) for x, side in zip(layouts, blocks, strict=True))
+                here, there = local.start + place.start, int(shift + layouts[1].place_of(number, some.start))
+                forth, back = [(plain[x], transposed[y]) for x, y in keys], [(transposed[x], plain[y]) for x, y in keys]
+                self._forth.add(count, forth, own.side(here, 1, written=False), common.side(there, 0, written=True))
+                self._back.add(count, back, common.side(there, 2, written=False), own.side(here, -1, written=True))
 
     def to_states(self, amplitudes: Array) -> Array:
         """The coefficients of the excitations in `Amplitudes.on_states`."""
-        out = np.zeros(self.sizes[1])
-        for change, count, here, there in self._parts:
-            rows = amplitudes[here].reshape(count, -1)
-            out[there].reshape(count, -1)[:] = change.to_states(rows) if change else rows
-        return np.asarray(out * self._scale)
+        return np.asarray(self._forth.apply(amplitudes[None])[0])
 
     def to_quasiparticles(self, sums: Array) -> Array:
         """The transpose, for [1 or 2, place]. With two, they are N a and F a, and f acts on the external nucleons."""
-        out, scaled = np.zeros((len(sums), self.sizes[0])), sums * self._scale
-        for change, count, here, there in self._parts:
-            rows = scaled[:, there].reshape(len(sums), count, -1)
-            out[:, here] = (change.to_quasiparticles(rows) if change else rows).reshape(len(sums), -1)
-        return out
+        return self._back.apply(sums)
