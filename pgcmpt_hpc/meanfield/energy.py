@@ -48,12 +48,12 @@ class MeanField:
     def gamma(self, to: int, source: int, rho: Array) -> Array:
         """Of a stack of densities."""
         if self.symmetry.plain:
-            return self.force.mean_field(to, source, rho, axial=True)
+            return np.ascontiguousarray(self.force.mean_field(to, source, rho, axial=True))
         return self.frames[to].reduce(self.force.mean_field(to, source, self.frames[source].expand(rho)))
 
     def gap(self, species: int, kappa: Array) -> Array:
         if self.symmetry.plain:
-            return self.force.pairing_field(species, kappa, axial=True)
+            return np.ascontiguousarray(self.force.pairing_field(species, kappa, axial=True))
         frame = self.frames[species]
         return frame.reduce(self.force.pairing_field(species, frame.expand(kappa, pair=True)), pair=True)
 
