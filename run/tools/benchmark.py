@@ -14,7 +14,7 @@ from pgcmpt_hpc.parallel import stack
 
 stack.start(whole_job=False)
 
-from measures import files, growth, imsrg, jobs, kernels, peers, products, scaling, stopping
+from measures import default, files, growth, imsrg, jobs, kernels, peers, products, scaling, stopping
 from measures.bench import Bench, MissingForce, Row
 
 _MEASURES = [
@@ -28,6 +28,10 @@ _MEASURES = [
     jobs.small,
     jobs.large,
     jobs.long,
+    jobs.spectrum,
+    default.default_light,
+    default.default_no_core,
+    default.default_large,
     scaling.ranks,
     scaling.memory,
     scaling.model,
@@ -57,6 +61,7 @@ def main() -> None:
     shared = Path(__file__).resolve().parents[3] / "shared"
     for flag, folder, about in (
         ("--forces", "data", "holds the files that the inputs in run/benchmarks name"),
+        ("--exact", "exact", "holds the folders light and no_core, with files of exact levels"),
         ("--cases", "cases", "holds folders with an input.toml, on which the stopping rule is tried too"),
     ):
         parser.add_argument(flag, type=lambda text: Path(text).resolve(), default=shared / folder, help=about)

@@ -48,6 +48,7 @@ class Bench:
     def __init__(self, options: argparse.Namespace, scratch: Path) -> None:
         self.options, self.scratch = options, scratch
         self.unit = product_time(2415)
+        self.speed = 2 * 2415**3 / self.unit  # operations a second of one core
 
     def file(self, name: str) -> Path:
         """A force, from anywhere below the folder of forces."""

@@ -26,6 +26,18 @@ def job(bench: Bench, name: str, path: Path, settings: dict[str, Any]) -> Iterat
     if found["states"] and (state := found["states"][0])["e2"] is not None:
         yield f"  E(2) of {state['label']}", f"{state['e2']:.4f} +- {state['e2_error']:.4f}", "MeV"
         yield "  products until the solver stops", state["products"], ""
+    if len(found["states"]) == 1 and state["e2"] is not None and state["operator"] == "matrix-free":
+        # The stage ends with one product on a finer grid, and the first two belong to the set-up.
+        step, operations = (
+            found["timings"]["stages"]["PT2 solve"]["seconds"] / state["products"],
+            state["work"]["operations"],
+        )
+        yield "  operations of a product", operations, ""
+        yield (
+            "  a whole step against so many in a large matrix product",
+            operations / step / (2 * bench.speed),
+            "of its speed",
+        )
 
 
 def _jobs(bench: Bench, *names: str) -> Iterator[Row]:
@@ -39,6 +51,11 @@ def small(bench: Bench) -> Iterator[Row]:
 
 def large(bench: Bench) -> Iterator[Row]:
     yield from _jobs(bench, "ne20_emax10", "ne20_emax6", "ne20_emax8", "ne21_blocked", "mg24_triaxial")
+
+
+def spectrum(bench: Bench) -> Iterator[Row]:
+    one, three = (bench.run("ne20_emax6", 2, {"states.list": ["0+1", "2+1", "4+1"][:count]}) for count in (1, 3))
+    yield f"ne20_emax6: {three['wall']:.0f} s for 0+1, 2+1 and 4+1 over 0+1 alone", three["wall"] / one["wall"], ""
 
 
 def long(bench: Bench) -> Iterator[Row]:
