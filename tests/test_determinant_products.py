@@ -14,6 +14,7 @@ from pgcmpt_hpc.costs.sharing import make_plan
 from pgcmpt_hpc.meanfield.symmetry import AXIAL, SIGNATURE, TILTED, Symmetry
 from pgcmpt_hpc.meanfield.vacuum import Bogoliubov, QuantumNumbers, block_eigh
 from pgcmpt_hpc.parallel.team import Team
+from pgcmpt_hpc.pgcm.lanes import SINGLE
 from pgcmpt_hpc.projection.grids import Grid, Symmetries
 from pgcmpt_hpc.pt2.kernels.assembled import Assembled
 from pgcmpt_hpc.pt2.kernels.determinants import pair, panels, points
@@ -56,11 +57,15 @@ def matrix_free(projected):
     return closing(MatrixFree(projected, make_plan(projected.space, projected.grid, 1).share(0)))
 
 
-def assert_agreement(projected):
+def assert_agreement(projected, single=False):
     x = np.random.default_rng(0).normal(size=projected.basis.amplitudes.distribution.size)
     with closing(Assembled(projected, 3.0, np.ones(len(x), dtype=bool))) as stored, matrix_free(projected) as free:
         assert all(isinstance(item, pair.DeterminantPair) for item in free.pairs.values())
         assert np.array(free.apply(x)) == approx(np.array(stored.apply(x)), abs=1e-8)
+        if single:
+            free.use(SINGLE)
+            exact = np.array(stored.apply(x))
+            assert np.array(free.apply(x)) == approx(exact, abs=1e-4 * abs(exact).max())
 
 
 @st.composite
@@ -84,6 +89,12 @@ def test_the_sizes_of_panels_and_batches_change_nothing(monkeypatch, time_even):
     for module, name in ((panels, "_PANEL"), (pair, "_BATCH"), (pair, "_CHUNK"), (points, "_HELD")):
         monkeypatch.setattr(module, name, 1)
     assert_agreement(projected_space((4, 2), [Symmetry(True, SIGNATURE, time_even)] * 2, 1))
+
+
+@pytest.mark.parametrize("period", [AXIAL, SIGNATURE])
+@pytest.mark.parametrize("time_even", [False, True])
+def test_single_precision_differs_by_its_rounding(period, time_even):
+    assert_agreement(projected_space((4, 2), [Symmetry(True, period, time_even)] * 2, 1), single=True)
 
 
 @given(st.integers(0, 12), st.integers(0, 1000))

@@ -6,7 +6,9 @@ from helpers import model, pgcmpt, run, small_input
 from pytest import approx
 
 import pgcmpt_hpc
-from pgcmpt_hpc.pt2.solver import spin_boost
+from pgcmpt_hpc.costs import second_order
+from pgcmpt_hpc.pt2.kernels.matrix_free import MatrixFree
+from pgcmpt_hpc.pt2.solver import blocks, boost
 from pgcmpt_hpc.pt2.solver.error import tail_error
 from pgcmpt_hpc.stages import equation
 
@@ -29,15 +31,17 @@ def test_error_estimate_covers_the_true_error():
     """Matrix-free, this solve rests 30 keV above its limit from step 8 to 12, and then has the slowest tail known."""
     state, limit = state_of("Be8", tolerance=1e-2, **FREE), state_of("Be8", tolerance=1e-4, operator="assembled")
     assert limit.converged and abs(state.e2 - limit.e2) < state.e2_error <= 1e-2
+    # Its vectors have next to no norm, and in single precision it would never converge.
+    assert state.details["precision"] == "mixed"
 
 
 @pytest.mark.parametrize("keys", [{}, {"shift": 0.0}, {"energy_cut": 70.0}])
 def test_the_factors_of_an_assembled_operator_converge_faster(monkeypatch, keys):
     factored = state_of("Be8", 2, DETERMINANTS, operator="assembled", **keys)
     monkeypatch.setattr(equation, "LARGEST", 0)
-    blocks = state_of("Be8", 2, DETERMINANTS, operator="assembled", **keys)
-    assert blocks.converged and factored.converged and factored.e2 == approx(blocks.e2, abs=1e-3)
-    early = [abs(state.details["history"][11] - factored.e2) for state in (factored, blocks)]
+    other = state_of("Be8", 2, DETERMINANTS, operator="assembled", **keys)
+    assert other.converged and factored.converged and factored.e2 == approx(other.e2, abs=1e-3)
+    early = [abs(state.details["history"][11] - factored.e2) for state in (factored, other)]
     assert early[0] < early[1] / 10
 
 
@@ -47,13 +51,58 @@ def test_the_boost_shortens_the_tail_of_a_paired_vacuum(monkeypatch):
 
     limit = state_of("Be8", vacua={"q20": [1.5], "starts": 1}, operator="assembled").e2
     boosted = left()
-    monkeypatch.setattr(spin_boost, "POWER", 0)
+    monkeypatch.setattr(boost, "_POWER", (0, 0))
     assert 0 < boosted < 0.7 * left()
+
+
+WINDOWED = {"minimum": True, "method": "vap", "window": 3e-3, "starts": 1}
+TRIAXIAL = {"beta2": [0.8], "gamma": [20.0], "pairing": 0, "starts": 1}
+
+
+def test_the_boost_and_the_number_shares_serve_a_vacuum_with_a_window(monkeypatch):
+    def left():
+        history = state_of("Be10", vacua=WINDOWED, max_iterations=20, **FREE).details["history"]
+        return np.abs(np.subtract(history[9:], limit)).mean()
+
+    limit = state_of("Be10", vacua=WINDOWED, operator="assembled").e2
+    boosted = left()
+    monkeypatch.setattr(boost, "_POWER", (0, 0))
+    monkeypatch.setattr(
+        blocks, "_number_shares", lambda projected: np.full(projected.basis.amplitudes.distribution.local, 0.14)
+    )
+    assert boosted < 0.8 * left()
+
+
+@pytest.mark.parametrize("vacua", [{"q20": [1.5], "starts": 1}, DETERMINANTS, TRIAXIAL, WINDOWED])
+def test_a_quick_solve_gives_the_energy_of_one_in_double_precision(monkeypatch, vacua):
+    quick = state_of("Be8", 2, vacua, tolerance=0.02, **FREE)
+    monkeypatch.setattr(second_order, "_FEWEST_QUICK", np.inf)
+    full = state_of("Be8", 2, vacua, tolerance=0.02, **FREE)
+    assert quick.details["precision"] != "double" and full.details["precision"] == "double"
+    assert quick.converged and quick.details["history"][:10] == approx(full.details["history"][:10], abs=1e-3)
+    assert quick.details["variance"] == approx(full.details["variance"], rel=1e-5)
+
+
+def test_a_quick_solve_that_the_check_does_not_confirm_is_done_again(monkeypatch):
+    sound, apply = state_of("Be8", 2, DETERMINANTS, tolerance=0.01, **FREE), MatrixFree.apply
+
+    def badly_rounded(self, amplitudes):
+        norm, fock = apply(self, amplitudes)
+        return norm, fock + norm * (self.precision == np.float32)
+
+    monkeypatch.setattr(MatrixFree, "apply", badly_rounded)
+    again = state_of("Be8", 2, DETERMINANTS, tolerance=0.01, **FREE)
+    assert again.converged and again.details["precision"] == "double" and again.e2 == approx(sound.e2, abs=0.01)
+
+
+@pytest.mark.parametrize("keys", [{"shift": [10.0, 5.0]}, {"energy_cut": 90.0}, {"tolerance": 1e-4}])
+def test_a_solve_that_no_product_could_check_is_never_quick(keys):
+    assert state_of("Be8", 2, DETERMINANTS, max_iterations=2, **FREE, **keys).details["precision"] == "double"
 
 
 def test_a_tolerance_that_the_estimate_cannot_vouch_for_gets_a_warning():
     def warned(**pt2):
-        found = pgcmpt_hpc.run(model(vacua={"q20": [-2.0, 3.0]}, pt2=pt2))
+        found = pgcmpt_hpc.run(model("He4", 2, vacua={"q20": [-0.7, 1.5], "pairing": 0, "starts": 1}, pt2=pt2))
         return any("off by 1 keV" in text for text in found.warnings)
 
     assert warned(tolerance=4e-4, max_iterations=16, **FREE)

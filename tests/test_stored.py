@@ -12,6 +12,7 @@ from helpers import energies, pgcmpt
 from pytest import approx
 
 from pgcmpt_hpc import open_results, run
+from pgcmpt_hpc.projection.grids import GridRule
 
 STORED = Path(__file__).parent / "stored"
 
@@ -72,3 +73,16 @@ def test_a_folder_keeps_its_vacua_where_the_default_has_changed(name, tmp_path):
 def test_the_upgrade_step_for_added_blockings_gives_the_stored_values():
     found = run(STORED / "1.1.0" / "odd_shapes.toml", settings={"vacua.add_blockings": False})
     assert energies(found.details) == approx(energies(open_results(STORED / "1.1.0" / "odd_shapes").details), abs=1e-6)
+
+
+@pytest.mark.parametrize("azimuths", ["fewer", "the same"])
+def test_a_stopped_solve_goes_on_on_its_own_grid(azimuths, tmp_path, monkeypatch):
+    if azimuths == "the same":  # as between axial vacua, where a quick solve takes over the stored vectors
+        whole = GridRule.for_excitations
+        monkeypatch.setattr(GridRule, "for_excitations", lambda *given: whole(*given[:3], max(*given[3:], 0, 0)))
+    folder, path = shutil.copytree(STORED / "1.1.0" / "stopped", tmp_path / "out"), STORED / "1.1.0" / "stopped.toml"
+    stored, (resumed,), (fresh,) = open_results(folder).states[0], run(path, folder).states, run(path).states
+    assert resumed.converged and resumed.details["resumed_steps"] == 3
+    assert resumed.details["history"][:3] == approx(stored.details["history"], abs=1e-9)
+    assert resumed.e2 == approx(fresh.e2, abs=0.01)
+    assert (fresh.details["azimuth_points"] < stored.details["azimuth_points"]) == (azimuths == "fewer")

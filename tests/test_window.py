@@ -53,6 +53,7 @@ def test_operators_and_groups_agree(tmp_path, first, options):
     """Step by step. The two operators have different preconditioners."""
     path = small_input(tmp_path, SMALL.replace("Be8", "He6").replace("emax = 1", "emax = 2").replace(', "2+1"', ""))
     keys = {"vacua.q20": [-1.0, 2.0], "vacua.pairing": [1.5, 0], "vacua.window": 5e-3, "pt2.max_iterations": 6}
+    keys["pt2.tolerance"] = 1e-4  # which asks for double precision
     histories, env = [], {"PETSC_OPTIONS": options}
     for ranks, operator, group in ((1, first, 1), (3, "matrix-free", 3) if options else (4, "matrix-free", 2)):
         flags = sets(keys | {"pt2.operator": operator, "run.group_size": group})

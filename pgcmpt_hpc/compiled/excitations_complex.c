@@ -1,4 +1,4 @@
 /* For any turns. */
 
-#define NAMED(name) name##_complex
+#define NAMED(name) name##_complex_float64
 #include "excitations.h"

@@ -21,19 +21,20 @@ from ..meanfield.symmetry import AXIAL, SIGNATURE, Symmetry
 from ..meanfield.vacuum import Bogoliubov, QuantumNumbers, Vacuum
 from ..meanfield.window import windowed
 from ..parallel.vectors import index_trouble
-from ..projection.grids import GridRule
+from ..projection.grids import QUICK, GridRule
 from ..projection.spreads import Spread
 from ..pt2.space.first_order import FirstOrderSpace
 from .estimate import Estimate, Pt2Estimate
 from .growth import SPEED, growth_symmetry, turn_in_growth, turns_of_a_pair
 from .kernels import basis_memory, turn_cost
 from .memory import BASE, automatic, check_assembled, gib, kept_bytes
-from .second_order import Resources, amplitudes_of, expected_steps, resources
+from .second_order import Resources, amplitudes_of, expected_steps, first_refinement, resources
 from .three_body import PGCM_STEPS, ReductionCost
 
 _STEP = 1.2e8  # operations for the small solve and the calls of one step
 _SLACK = 1.4  # measured over modelled time of a product, when all cores share the memory bus
 _LEADING = 2  # of the grown vacua, typically
+_REVIEWS = 1.35  # a whole growth against its searches
 _SERIAL = 0.03  # the share of a growth that more ranks do not shorten
 _START_SECONDS = 1.5
 _COPY = 3.0  # doubles for each element, in the force in both couplings
@@ -129,14 +130,15 @@ class Model:
         determinant, spin = self.vacua[-1], max(spin for spin, _ in self._sectors)
         turns = turns_of_a_pair(self.rule, self.spreads[-1], determinant[0].symmetry, spin)
         size = self.grown * (self.grown + NAMED_TURN * (len(self.vacua) - self.grown))
-        return PASSES * size * turns * turn_in_growth(self.spaces, self.rule.numbers).seconds * SPEED
+        return _REVIEWS * PASSES * size * turns * turn_in_growth(self.spaces, self.rule.numbers).seconds * SPEED
 
     def pt2(self, ranks: int) -> Resources | None:
         config = self.config
         if not (config.pt2.enabled and config.labels):
             return None
-        grid = self.rule.for_excitations(self.spreads, max(spin for spin, _ in self._sectors))
-        return resources(self._space, grid, self.steps, ranks, config.run)
+        refinement = first_refinement(self._space, self.rule, config.pt2)
+        grid = self.rule.for_excitations(self.spreads, max(spin for spin, _ in self._sectors), refinement)
+        return resources(self._space, grid, self.steps, ranks, config.run, single=refinement == QUICK)
 
     def too_long(self) -> str | None:
         """Why PETSc cannot index the amplitudes."""

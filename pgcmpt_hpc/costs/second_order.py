@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..config.schema import RunKeys
-from ..projection.grids import Grid
+from ..config.schema import Pt2Keys, RunKeys
+from ..projection.grids import QUICK, Grid, GridRule
 from ..pt2.kernels.assembled import BLOCK
 from ..pt2.kernels.tasks import Task
-from ..pt2.solver.error import LEAST_STEPS
+from ..pt2.solver.error import LEAST_STEPS, RESOLUTION
 from ..pt2.solver.factored import LARGEST
 from ..pt2.space.first_order import FirstOrderSpace
 from .sharing import Plan, make_plan, work_counts
@@ -18,6 +18,8 @@ _ASSEMBLY = 2000.0  # one entry at one real turn
 _STORED_PRODUCT = 60.0  # one entry of M and of S
 _FACTORS = 0.6  # times the cube of the dimension
 _FACTORED_STEPS = 18
+_SINGLE = 0.6  # the time of a product in single precision, against one in double
+_FEWEST_QUICK = 500  # amplitudes, below which there is nothing to gain
 _BASIS = 60.0  # one element of one basis vector, in one step
 _LAYOUT = 1e5  # one amplitude that a rank works on: its tables, and H40
 
@@ -32,6 +34,15 @@ def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float) ->
         return 1
     at_one_kev, power = (210, 0.55) if space.paired else (65, 0.3)
     return int(min(max(at_one_kev * (1e-3 / tolerance) ** power, LEAST_STEPS), 0.6 * amplitudes_of(space) + 2))
+
+
+def first_refinement(space: FirstOrderSpace, rule: GridRule, keys: Pt2Keys) -> int:
+    """At which a solve begins. A `QUICK` one is in single precision, so a product in double must check it."""
+    checked = len(keys.shift) == 1 and rule.symmetries.have_angles
+    whole = keys.energy_cut is None and keys.importance_cut is None
+    if checked and whole and keys.tolerance >= RESOLUTION and amplitudes_of(space) > _FEWEST_QUICK:
+        return QUICK
+    return 1 if keys.tolerance < 1e-5 else 0
 
 
 def basis_bound(given: int | None, dimension: float) -> int:
@@ -89,9 +100,9 @@ def _group_memory(space: FirstOrderSpace, tasks: list[Task], group_size: int) ->
 
 
 def resources(
-    space: FirstOrderSpace, grid: Grid, steps: int, ranks: int, keys: RunKeys, kept: float = 1.0
+    space: FirstOrderSpace, grid: Grid, steps: int, ranks: int, keys: RunKeys, kept: float = 1.0, single: bool = False
 ) -> Resources:
-    """`kept` is the share of amplitudes that the truncation leaves."""
+    """`kept` is the share of amplitudes that the truncation leaves. The products may be in `single` precision."""
     plan, shapes = make_plan(space, grid, ranks, keys.group_size), [space.shapes(q) for q in range(len(space.vacua))]
     sizes, groups = np.array([sum(amplitude_counts(item)) for item in shapes]), np.unique(plan.owner)
     sample = [[plan.tasks[i] for i in np.flatnonzero(plan.owner == g)] for g in groups[:: max(len(groups) // 64, 1)]]
@@ -99,7 +110,9 @@ def resources(
     dimension, counts = float(sizes.sum()), work_counts(space, plan)
     local, vectors = dimension / ranks, min(steps, basis_bound(keys.max_basis, dimension))
     basis_memory, basis_cost = 24 * local * (vectors + 20), _BASIS * local * steps * vectors / 2
-    free = Need((steps + 5) * plan.cost + basis_cost + _LAYOUT * held, memory + basis_memory, steps)
+    free = Need(
+        (steps * (_SINGLE if single else 1) + 5) * plan.cost + basis_cost + _LAYOUT * held, memory + basis_memory, steps
+    )
     stored, block = (kept * dimension) ** 2 / ranks, min((kept * sizes.max()) ** 2, BLOCK)
     factored = kept * dimension * (kept * dimension <= LARGEST)
     steps = min(steps, _FACTORED_STEPS) if factored else steps

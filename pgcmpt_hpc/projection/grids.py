@@ -17,6 +17,8 @@ from .angles import Angles, Steps, k_combinations
 from .contractions import Gauge
 from .spreads import Spread
 
+QUICK = -1  # the refinement before the first
+
 
 @dataclass(frozen=True)
 class Symmetries:
@@ -28,7 +30,12 @@ class Symmetries:
 
     @property
     def any(self) -> bool:
-        return any(self.numbers) or self.spin or self.parity
+        return self.have_angles or self.parity
+
+    @property
+    def have_angles(self) -> bool:
+        """Whether a finer grid could change anything."""
+        return any(self.numbers) or self.spin
 
 
 @dataclass(frozen=True)
@@ -183,13 +190,16 @@ class GridRule:
         return {name: enough for name, (given, enough) in counts.items() if given and given < enough}
 
     def for_excitations(self, spreads: list[Spread], spin: float, refinement: int = 0) -> Grid:
-        """Four quasiparticles add up to two pairs, and some J. The solution is checked on the next refinement."""
-        most = self._most_spin(spreads)
+        """Four quasiparticles add up to two pairs, and some J. The solution is checked on the next refinement.
+
+        The one that is called `QUICK` has fewer angles about z, of which a tolerance of a keV does not need all.
+        """
+        most, spare = self._most_spin(spreads), 6 + 8 * max(refinement, 0)
         spins, ks = (
-            math.ceil(spin) + min(max(_reach(getattr(s, name), 1e-6) for s in spreads) + 6 + 8 * refinement, most)
-            for name in ("spin", "k")
+            math.ceil(spin) + min(max(_reach(getattr(s, name), 1e-6) for s in spreads) + more, most)
+            for name, more in (("spin", spare), ("k", 2 if refinement == QUICK else spare))
         )
-        distances = [max(_reach(s.pairs[k], 1e-6) for s in spreads) + 2 + 2 * refinement for k in (0, 1)]
+        distances = [max(_reach(s.pairs[k], 1e-6) for s in spreads) + 2 + 2 * max(refinement, 0) for k in (0, 1)]
         return self._grid(spins, ks, distances, spreads)
 
     def finer(self, grid: Grid, spreads: list[Spread], spin: float) -> Grid:

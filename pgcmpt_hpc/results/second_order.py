@@ -49,7 +49,7 @@ class Correction(ShiftRecord):
     )
     shift_range: tuple[float, ...] | None = result("The least and the largest of those shifts", "MeV", default=None)
     e2_lost: float = result("An estimate of what a cut lost", "MeV", table=True)
-    grid_error: float = result("The change of E(2) on a finer grid", "MeV")
+    grid_error: float = result("The change of E(2) on a finer grid, in double precision", "MeV")
     variance: float = result("⟨(H - e_pgcm)²⟩", "MeV^2", null=True)
     leading: tuple[int, ...] | None = result("The vacua that bring excitations, from 0, unless all do", default=None)
     variance_share: float | None = result("The share of `variance` that those hold, estimated from below", default=None)
@@ -69,6 +69,9 @@ class Correction(ShiftRecord):
     dimension: int = result("The amplitudes of the first-order space")
     kept_amplitudes: int = result("Those that a cut left")
     operator: str = result("`assembled` or `matrix-free`")
+    precision: str | None = result(
+        "Of the solver's products, `single`, `double`, or `mixed` if it went from one to the other", default=None
+    )
     solver: str = result("`galerkin`, or the type of another KSP")
     beta_points: int = result("Of the grid of the solve")
     azimuth_points: int | None = result("Of that grid, if a vacuum is not axial", default=None)

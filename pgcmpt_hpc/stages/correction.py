@@ -1,35 +1,39 @@
-"""E(2) of one state: its solve, with checkpoints, on finer grids until one is enough."""
+"""E(2) of one state: its solve, with checkpoints, on finer grids until one is enough.
+
+The first attempt may be a quick one, in single precision. Its check on a finer grid is in double, and sees both errors.
+"""
 
 from contextlib import ExitStack
 
 from ..common.arrays import fingerprint
-from ..costs.second_order import basis_bound, expected_steps
+from ..costs.second_order import basis_bound, expected_steps, first_refinement
 from ..meanfield.vacuum import to_arrays
-from ..projection.grids import Grid
+from ..projection.grids import QUICK, Grid
 from ..pt2.solver.ksp import solve
 from ..pt2.solver.subspace import Subspace
 from ..results.second_order import Correction
 from .equation import Problem, set_up
 from .kernels import Projection
 from .solution import correction_record
-from .watch import Watch, drop_solve
+from .watch import Watch, drop_solve, has_begun
 
 _REFINEMENTS = 3
 _LAYOUT = 2  # of the amplitudes in stored vectors
 
 
-def _on_grid(problem: Problem, projection: Projection, grid: Grid, key: str, variance: float | None) -> Correction:
+def _on_grid(
+    problem: Problem, projection: Projection, grid: Grid, single: bool, key: str, variance: float | None
+) -> Correction:
     job, label, spreads = problem.job, problem.state.label, projection.spreads
     keys, spherical = job.config.pt2, all(spread.spin[0] > 1 - 1e-6 for spread in spreads)
     steps = expected_steps(problem.basis.space, spherical, keys.tolerance)
     with ExitStack() as stack:
         with job.stage("PT2 set-up", str(label)):
-            setup = set_up(problem, grid, steps, stack)
+            setup = set_up(problem, grid, steps, stack, single)
             dimension = setup.equation.distribution.size
             around = f", {grid.azimuth_points} around z" if grid.azimuth_points else ""
-            job.progress.note(
-                f"{dimension:,} amplitudes, {setup.operator} operator, {grid.beta_points} beta points{around}"
-            )
+            operator = f"{setup.operator} operator{' in single precision' if setup.began_single else ''}"
+            job.progress.note(f"{dimension:,} amplitudes, {operator}, {grid.beta_points} beta points{around}")
             most = basis_bound(job.config.run.max_basis, dimension)
             subspace = Subspace(setup.equation, setup.preconditioner(stack), keys.shift, most=most)
             watch = Watch(job, subspace, key, steps)
@@ -51,17 +55,28 @@ def second_order_energy(
     """
     job, keys, spin = problem.job, problem.job.config.pt2, problem.state.label.spin
     vacua = [to_arrays(vacuum) for vacuum in problem.basis.space.vacua]
-    for refinement in range(1 if keys.tolerance < 1e-5 else 0, _REFINEMENTS + 1):
-        grid, following = job.team.agreed(
-            [projection.rule.for_excitations(projection.spreads, spin, refinement + k) for k in (0, 1)]
-        )
-        key = fingerprint(state_key, vacua, grid, keys.shift, keys.energy_cut, keys.importance_cut, _LAYOUT)
-        found = _on_grid(problem, projection, grid, key, variance)
+    first = first_refinement(problem.basis.space, projection.rule, keys)
+    grids = job.team.agreed(
+        {k: projection.rule.for_excitations(projection.spreads, spin, k) for k in range(first, _REFINEMENTS + 2)}
+    )
+    names = {
+        k: fingerprint(state_key, vacua, grid, keys.shift, keys.energy_cut, keys.importance_cut, _LAYOUT)
+        for k, grid in grids.items()
+    }
+    first = next((k for k in range(first, _REFINEMENTS + 1) if has_begun(job, names[k])), first)
+    for refinement in range(first, _REFINEMENTS + 1):
+        grid, key, quick = grids[refinement], names[refinement], refinement == QUICK
+        found = _on_grid(problem, projection, grid, quick, key, variance)
         # Too coarse a grid can also make S indefinite, and the solver then runs out of vectors early.
         stalled = not found.converged and found.stalled
-        moved = found.converged and found.grid_error > keys.tolerance / 2
-        if not (stalled or moved) or grid == following or refinement == _REFINEMENTS:
+        moved = (found.converged or quick) and found.grid_error > keys.tolerance / 2
+        finest = grid == grids[refinement + 1] and found.precision == "double"
+        if not (stalled or moved) or finest or refinement == _REFINEMENTS:
             break
-        job.progress.note("the angle grid proves too coarse, so the state is solved again on a finer one")
+        job.progress.note(
+            "the quick solve proves too coarse, so the state is solved again in double precision on the full grid"
+            if quick
+            else "the angle grid proves too coarse, so the state is solved again on a finer one"
+        )
         drop_solve(job, key)
     return found, key

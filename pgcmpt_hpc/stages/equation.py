@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..costs.memory import choose_operator, kept_bytes
 from ..costs.second_order import Need, resources
 from ..costs.sharing import Plan, make_plan
 from ..parallel.vectors import Gather
+from ..pgcm.lanes import DOUBLE, SINGLE
 from ..pgcm.sectors import SolvedSector
 from ..pgcm.states import PgcmState
 from ..projection.grids import Grid
@@ -19,11 +20,11 @@ from ..pt2.kernels.border import Border, Bordered
 from ..pt2.kernels.matrix_free import MatrixFree
 from ..pt2.kernels.projected import KernelOperator, ProjectedSpace
 from ..pt2.solver.blocks import Blocks
+from ..pt2.solver.boost import Boost, boost_tasks
 from ..pt2.solver.bordered import WithBorder
 from ..pt2.solver.equation import AmplitudeEquation
 from ..pt2.solver.factored import LARGEST, Factored
 from ..pt2.solver.preconditioner import Preconditioner
-from ..pt2.solver.spin_boost import SpinBoost, boost_tasks
 from .first_order import Basis, Excitations, truncation
 from .job import Job
 
@@ -75,7 +76,10 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class SetUp:
-    """`whole` applies the kernels without the truncation, and `operator` names the one that the equation uses."""
+    """`whole` applies the kernels without the truncation, and `operator` names the one that the equation uses.
+
+    `spare` is the memory in which a rank may keep the matrices of a product, in bytes.
+    """
 
     problem: Problem
     projected: ProjectedSpace
@@ -84,6 +88,13 @@ class SetUp:
     equation: AmplitudeEquation
     whole: KernelOperator
     operator: str
+    spare: float
+    began_single: bool
+
+    @property
+    def precision(self) -> str:
+        """Of the solver's products so far."""
+        return "single" if self.equation.to_double else "mixed" if self.began_single else "double"
 
     @property
     def kept(self) -> int:
@@ -98,14 +109,18 @@ class SetUp:
             return Factored(projected, kernels, equation.kept)
         if tasks := boost_tasks(projected.space, projected.grid):
             plan = team.on_root(lambda: make_plan(projected.space, projected.grid, team.size, tasks=tasks))
-            boost = stack.enter_context(closing(SpinBoost(projected, plan.share(team.rank))))
+            boost = Boost(projected, plan.share(team.rank), self.spare / 4, self.began_single)
+            stack.callback(boost.close)
         norms, gaps = np.diag(self.problem.sector.norm)[self.problem.is_leading], self.problem.basis.gaps
         blocks = stack.enter_context(closing(Blocks(projected, gaps, equation.e0, norms, boost)))
         return WithBorder(blocks, self.border, equation.e0) if len(self.border) else blocks
 
 
-def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack) -> SetUp:
-    """Collective. `steps` is what the solve is expected to take. The operators live until the stack closes."""
+def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack, single: bool = False) -> SetUp:
+    """Collective. `steps` is what the solve is expected to take. The operators live until the stack closes.
+
+    With `single`, the solver's products begin in single precision, if they are matrix-free.
+    """
     job, basis, state, config = problem.job, problem.basis, problem.state, problem.job.config
     (projected, plan), room = problem.on(grid), job.node_memory / job.ranks_on_node
     border = Border.of(projected, [basis.space.given[q] for q in problem.others])
@@ -116,7 +131,9 @@ def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack) -> SetUp:
 
     @cache
     def needs(kept: float) -> dict[str, Need]:
-        return job.team.on_root(lambda: resources(basis.space, grid, steps, job.team.size, config.run, kept).needs)
+        return job.team.on_root(
+            lambda: resources(basis.space, grid, steps, job.team.size, config.run, kept, single).needs
+        )
 
     def chosen(kept: float) -> str:
         name, reason = choose_operator(config, needs(kept), room)
@@ -124,25 +141,27 @@ def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack) -> SetUp:
             job.progress.note(reason)
         return name
 
-    def matrix_free() -> KernelOperator:
-        spare = kept_bytes(needs(1.0)["matrix-free"], room)
-        return Bordered(stack.enter_context(closing(MatrixFree(projected, plan.share(job.team.rank), spare))), border)
+    spare = kept_bytes(needs(1.0)["matrix-free"], room)
+
+    def matrix_free() -> MatrixFree:
+        return stack.enter_context(closing(MatrixFree(projected, plan.share(job.team.rank), spare)))
 
     def assembled(kept: Array) -> KernelOperator:
         # <F> of one vacuum is near E0, which keeps the stored entries small.
         near_e0 = sum(float(np.vdot(f, p.whole[0])) for f, p in zip(basis.fock.fock, basis.space.vacua[0], strict=True))
         return Bordered(stack.enter_context(closing(Assembled(projected, near_e0, kept[: border.inner.local]))), border)
 
-    if config.pt2.energy_cut is None and config.pt2.importance_cut is None:
-        name = chosen(1.0)
-        whole = assembled(np.ones(len(source), dtype=bool)) if name == "assembled" else matrix_free()
-        return SetUp(
-            problem, projected, plan, border, AmplitudeEquation(border.distribution, whole, *vectors), whole, name
-        )
-    whole = matrix_free()
+    cut = config.pt2.energy_cut is not None or config.pt2.importance_cut is not None
+    name = "matrix-free" if cut else chosen(1.0)
+    free = matrix_free() if name == "matrix-free" else None
+    whole = Bordered(free, border) if free else assembled(np.ones(len(source), dtype=bool))
     equation = AmplitudeEquation(border.distribution, whole, *vectors)
-    equation.kept = truncation(config.pt2, equation, ranks)
-    name = chosen(float(job.team.sum(np.array(equation.kept.sum()))) / border.distribution.size)
-    if name == "assembled":
-        equation.kernels = assembled(equation.kept)
-    return SetUp(problem, projected, plan, border, equation, whole, name)
+    if cut:
+        equation.kept = truncation(config.pt2, equation, ranks)
+        name = chosen(float(job.team.sum(np.array(equation.kept.sum()))) / border.distribution.size)
+        if name == "assembled":
+            equation.kernels = assembled(equation.kept)
+    if single and free:  # E0 and h1 have had every digit
+        free.use(SINGLE)
+        equation.to_double = partial(free.use, DOUBLE)
+    return SetUp(problem, projected, plan, border, equation, whole, name, spare, bool(equation.to_double))

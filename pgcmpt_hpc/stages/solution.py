@@ -31,8 +31,8 @@ def _shift_record(setup: SetUp, solution: Solution) -> ShiftRecord:
 
 
 def _grid_error(setup: SetUp, finer: Grid, solution: Solution, energy: float) -> float:
-    """How much E(2) of these amplitudes moves on a finer grid."""
-    if not (finer.symmetries.spin or any(finer.symmetries.numbers)):
+    """How much E(2) of these amplitudes moves on a finer grid, in double precision."""
+    if not finer.symmetries.have_angles:
         return 0.0
     projected, plan = setup.problem.on(finer)
     with closing(MatrixFree(projected, plan.share(projected.team.rank), 0)) as kernels:
@@ -76,7 +76,7 @@ def correction_record(
     """
     equation, grid, team, first = setup.equation, setup.projected.grid, setup.projected.team, solutions[0]
     shifts = tuple(_shift_record(setup, solution) for solution in solutions)
-    products, kept, dimension = equation.products, setup.kept, equation.distribution.size
+    products, kept, dimension, precision = equation.products, setup.kept, equation.distribution.size, setup.precision
     problem, amplitudes = setup.problem, setup.problem.basis.fock.amplitudes
     on_border = problem.state.members.vacuum[~problem.is_leading]
     table, largest = split(amplitudes, on_border, equation, first), largest_amplitudes(amplitudes, equation, first)
@@ -101,6 +101,7 @@ def correction_record(
         dimension=dimension,
         kept_amplitudes=kept,
         operator=setup.operator,
+        precision=precision,
         solver=solver,
         beta_points=grid.beta_points,
         azimuth_points=grid.azimuth_points or None,

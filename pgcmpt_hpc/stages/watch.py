@@ -13,6 +13,10 @@ def _vectors_key(key: str, restarts: int) -> str:
     return f"{key}r{restarts}" if restarts else key
 
 
+def has_begun(job: Job, key: str) -> bool:
+    return job.checkpoints.holds(f"basis-{key}*")
+
+
 def drop_solve(job: Job, key: str) -> None:
     job.checkpoints.drop_vectors(f"{key}*")
     job.checkpoints.drop("restart", [key])

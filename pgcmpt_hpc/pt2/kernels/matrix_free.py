@@ -15,6 +15,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...interaction.twobody import pair_index
 from ...parallel.vectors import Gather
+from ...pgcm.lanes import DOUBLE, Precision
 from ...projection.contractions import keeps_parity
 from .determinants.pair import DeterminantPair, Workspace
 from .determinants.panels import Panels
@@ -50,8 +51,8 @@ class MatrixFree:
     def __init__(self, projected: ProjectedSpace, share: Share, kept: float = 2**26, fock: bool = True) -> None:
         self.projected, space, team = projected, projected.space, projected.team
         self._group, symmetry, spaces = team.split(share.group), space.symmetry(0), projected.basis.spaces
-        self._budget, self._workspace, self._fock = CacheBudget(kept), Workspace(), fock
-        self.pairs: dict[tuple[int, int], DeterminantPair | PairedPair] = {}
+        self._kept, self._fock = kept, fock
+        self._terms: list[tuple[Task, Points | Contracted]] = []
         self.residual = {}
         with team.together():
             with self._group.together():
@@ -66,9 +67,10 @@ class MatrixFree:
                 # Rounding decides how many points a turn has, and the ranks of a group must have the same.
                 terms = self._group.on_root(partial(projected.terms, *pair, [task.row for task in tasks]))
                 with self._group.together():
-                    self.pairs[pair] = self._pair(tasks[0], terms)
+                    self._terms.append((tasks[0], terms))
                     bra, ket = map(space.state_layout, pair)
                     self.residual[pair] = residual_kernels(bra, ket, pair_index(spaces), terms)
+        self.use(DOUBLE)
         self._ends = [sorted({pair[side] for pair in self.pairs}) for side in (0, 1)]
         self.bras, self.kets = (
             Gather(
@@ -78,16 +80,22 @@ class MatrixFree:
             for side in self._ends
         )
 
+    def use(self, precision: Precision) -> None:
+        """Collective. From now on the sums at each turn have this precision. Those with two spectators stay double."""
+        self.precision, self._budget, self._workspace = precision, CacheBudget(self._kept), Workspace(precision)
+        with self.projected.team.together():
+            self.pairs = {(task.bra, task.ket): self._pair(task, terms) for task, terms in self._terms}
+
     def _pair(self, task: Task, terms: Points | Contracted) -> DeterminantPair | PairedPair:
         projected, space, pair = self.projected, self.projected.space, (task.bra, task.ket)
         ends, (bra, ket) = (self._operands[task.bra], self._operands[task.ket]), (space.active[q] for q in pair)
         if isinstance(terms, Points):
-            panels = _shared(Panels, *ends, parities_match(bra, ket))
+            panels = _shared(Panels, *ends, parities_match(bra, ket), self.precision)
             return DeterminantPair(projected, pair, terms, panels, self._budget, self._workspace, self._fock)
         conserving, halved = [projected.conserving(*pair, s) for s in (0, 1)], space.symmetry(0).time_even and task.real
         classes = tuple(Classes(conserving[s], keeps_parity(bra[s], ket[s], conserving[s]), halved) for s in (0, 1))
         tables = _shared(WickTables, ends[0].layout, ends[1].layout, classes)
-        return PairedPair(projected, task, terms, ends, tables, self._budget, self._fock)
+        return PairedPair(projected, task, terms, ends, tables, self._budget, self._fock, self.precision)
 
     def _add_two_spectators(self, given: dict[int, Array], out: dict[int, Array]) -> None:
         coupled = {q: list(map(self._operands[q].coupled.couple, members)) for q, members in given.items()}

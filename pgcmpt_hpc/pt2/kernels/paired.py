@@ -8,6 +8,7 @@ import numpy as np
 from ...basis.orbits import Turn
 from ...common.arrays import Array
 from ...parallel.team import Team
+from ...pgcm.lanes import Precision
 from ...projection.contractions import on_states, with_externals
 from ...projection.dual import Dual
 from . import wick
@@ -77,6 +78,7 @@ class PairedPair:
         tables: WickTables,
         budget: CacheBudget,
         fock: bool,
+        precision: Precision,
     ) -> None:
         self.tables, self.angles, self._spaces, self._ends = tables, [], projected.basis.spaces, ends
         p, q = task.bra, task.ket
@@ -95,7 +97,7 @@ class PairedPair:
                     part = on_states(part, Dual.constant(onto_ket[s]), in_bra=True)
                 if tables.ket.on_states and len(y.outside):
                     part = on_states(part, Dual(*onto_bra[s]), in_bra=False)
-                species.append(SpeciesKernel(part, budget))
+                species.append(SpeciesKernel(part, budget, precision))
             self.angles.append(_Angle(turn, weights, species, onto_bra, onto_ket))
 
     def _closed(self, team: Team, cases: list[_Angle], given: Array) -> Array:
@@ -113,10 +115,10 @@ class PairedPair:
                 np.array([sparse_times(ket.matrix, row) for row in given[k]])[:, :, None],
                 np.zeros((2, bra.matrix.shape[1], 1), self._kind),
             )
+            rounded, request = angle.species[0].rounded(entries[: self._orders]), sums[: self._orders]
             for part in parts:
                 if part < 3:
-                    request = sums[: self._orders]
-                    wick.carry(ket, bra, entries, request, angle.species, angle.weight, int(part) // 2, bool(part != 1))
+                    wick.carry(ket, bra, rounded, request, angle.species, angle.weight, int(part) // 2, bool(part != 1))
                 else:
                     wick.couple_pairs(ket, bra, entries, sums, angle.species, angle.weight)
             out[k] = [sparse_times(bra.matrix, row[:, 0]) for row in sums]
@@ -127,16 +129,18 @@ class PairedPair:
         if not (maps := self.tables.with_spectator(run.nucleon)):
             return
         s, turn = run.nucleon[0], self._spaces[run.nucleon[0]].turned(angle.turn, run.states)
+        given, out = given[: self._orders], out[: self._orders]
         moved = given @ turn[:, run.states].T
         if maps.time_reversal is not None:
             for target, rows in zip(moved, given, strict=True):
                 target += sparse_times(maps.time_reversal, rows.conj() @ turn[:, run.states + turn.shape[1] // 2].T)
         entries = [sparse_times(maps.unfold, rows) for rows in moved]
         sums = np.zeros((2, maps.fold.shape[1], len(run.states)), self._kind)
+        rounded = list(map(angle.species[s].rounded, entries))
         for like in (True, False):
-            wick.carry(maps.ket, maps.bra, entries, sums, angle.species, angle.weight, s, like)
+            wick.carry(maps.ket, maps.bra, rounded, sums[: self._orders], angle.species, angle.weight, s, like)
         wick.couple_singles(maps.ket, maps.bra, entries, sums, angle.species, angle.weight, s)
-        for target, part in zip(out, sums, strict=True):
+        for target, part in zip(out, sums[: self._orders], strict=True):
             target += sparse_times(maps.fold, part)
 
     def _batch(self, team: Team, angles: list[_Angle], given: Array, out: Array) -> None:

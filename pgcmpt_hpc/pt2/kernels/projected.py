@@ -10,10 +10,10 @@ import numpy as np
 from ...basis.orbits import Spaces, Turn
 from ...common.arrays import Array
 from ...common.nucleus import Sector
-from ...meanfield.vacuum import QuantumNumbers, block_eigh
+from ...meanfield.vacuum import Bogoliubov, QuantumNumbers, block_eigh
 from ...parallel.team import Team
 from ...projection.angles import Angles
-from ...projection.contractions import Contractions, contractions, on_quasiparticles
+from ...projection.contractions import Contractions, Gauge, contractions, on_quasiparticles
 from ...projection.dual import Dual
 from ...projection.grids import Grid
 from ..space.externals import ExternalBasis
@@ -94,6 +94,9 @@ class ProjectedSpace:
         found = self.angles(bra, ket).weights(self.sector, self._combinations(bra), self._combinations(ket))
         return found.real if self.grid.time_even else found
 
+    def gauge(self, species: int, bra: Bogoliubov, ket: Bogoliubov) -> Gauge:
+        return self.grid.gauge(species, bra, ket)
+
     def conserving(self, bra: int, ket: int, species: int) -> bool:
         return self.space.balanced(bra, species) and self.space.balanced(ket, species)
 
@@ -106,7 +109,7 @@ class ProjectedSpace:
         """z, C and B of each species' active quasiparticles, or of all."""
         found = []
         for s, (p, q) in enumerate(zip(self.basis.active[bra], self.basis.active[ket], strict=True)):
-            rest = self.grid.gauge(s, p.part, q.part), self.conserving(bra, ket, s)
+            rest = self.gauge(s, p.part, q.part), self.conserving(bra, ket, s)
             if whole:
                 r = self.basis.spaces[s].turned(turn)
                 found.append(on_quasiparticles(p, q, Dual(r, self.basis.f[s] @ r), *rest))

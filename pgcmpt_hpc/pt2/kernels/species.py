@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dgemm, zgemm
+from scipy.linalg.blas import get_blas_funcs
 
 from ...common.arrays import Array
+from ...pgcm.lanes import Precision
 from ...projection.contractions import Contractions
 from ...projection.dual import Dual
 from .pairs import IndexList, wedge
@@ -64,14 +65,21 @@ class CacheBudget:
 class SpeciesKernel:
     """One species at one turn. `weight` is [point], and z, C and B are [point, index, index], each with its derivative.
 
-    It builds the kernels between lists of active indices: C between single ones, and W = C ^ C between pairs.
+    It builds the kernels between lists of active indices: C between single ones, and W = C ^ C between pairs. Those
+    alone have the given `precision`.
     """
 
-    def __init__(self, contractions: Contractions, budget: CacheBudget) -> None:
+    def __init__(self, contractions: Contractions, budget: CacheBudget, precision: Precision) -> None:
+        self._precision = precision
         self.weight, self.z, self.c, self.b = contractions.weight, contractions.z, contractions.c, contractions.b
         self.phase, self.real, self._budget = contractions.phase, contractions.real, budget
         self.norm = self.weight.sum(0).real_if(self.real)
         self._kept: dict[object, Dual] = {}
+
+    def rounded(self, values: Array) -> Array:
+        """In the precision of the kernels, and contiguous, which BLAS needs."""
+        kind = np.result_type(self._precision, np.complex64) if np.iscomplexobj(values) else self._precision
+        return np.ascontiguousarray(values, kind)
 
     def summed(self, stack: Dual, spectators: int = 0) -> Dual:
         """The sum over points of weight x stack. Each spectator of this species adds the phase of the gauge angle."""
@@ -102,7 +110,7 @@ class SpeciesKernel:
             factors(c[k : k + 1] * (unit if np.iscomplexobj(c.value) else 1), c[k : k + 1], self.real)
             for k, unit in units
         ]
-        return [[np.array([term[order][side] for term in terms]) for side in (0, 1)] for order in (0, 1)]
+        return [[self.rounded(np.array([term[order][side] for term in terms])) for side in (0, 1)] for order in (0, 1)]
 
     def _like(self, bra: IndexList, ket: IndexList, rows: slice, columns: slice) -> Dual:
         if not bra.single:
@@ -111,19 +119,20 @@ class SpeciesKernel:
         c = self.c[:, bra.a[rows, None], ket.a[columns]] * root * root * self.phase[:, None, None]
         return Dual.join(
             lambda parts: np.stack(parts, axis=1), [(c[point] * unit).real_if(self.real) for point, unit in units]
-        )
+        ).map(self.rounded)
 
     def _mixed(self, bra: IndexList, ket: IndexList, rows: slice, columns: slice) -> Dual:
         if bra.single:
-            return self.summed(self.c[:, bra.a[rows, None], ket.a[columns]], 1)[:, None]
+            return self.summed(self.c[:, bra.a[rows, None], ket.a[columns]], 1)[:, None].map(self.rounded)
         terms = factors(self.weight[:, None, None] * self.c, self.c, self.real)
-        found = Dual(*(wedge(x[None], y[None], bra, ket, rows, columns) for x, y in terms))
+        planes = [(self.rounded(x[None]), self.rounded(y[None])) for x, y in terms]
+        found = Dual(*(wedge(x, y, bra, ket, rows, columns) for x, y in planes))
         if bra.vacuum is not None:
             outer = factors(
                 self.weight[:, None] * on_pairs(bra, self.z)[:, rows], on_pairs(ket, self.b)[:, columns], self.real
             )
             for matrix, (x, y) in zip((found.value, found.slope), outer, strict=True):
-                add_product(matrix[:, 0], x.T, y)
+                add_product(matrix[:, 0], self.rounded(x).T, self.rounded(y))
         return found
 
     def matrix(self, like: bool, bra: IndexList, ket: IndexList, rows: slice, columns: slice) -> Dual:
@@ -144,4 +153,4 @@ def add_product(target: Array, left: Array, right: Array) -> None:
     if not target.flags.c_contiguous:
         target += left @ right
     elif target.size and left.size:
-        (zgemm if np.iscomplexobj(target) else dgemm)(1.0, right.T, left.T, 1.0, target.T, overwrite_c=True)
+        get_blas_funcs("gemm", dtype=target.dtype)(1.0, right.T, left.T, 1.0, target.T, overwrite_c=True)

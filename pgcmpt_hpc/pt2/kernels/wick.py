@@ -119,6 +119,7 @@ def carry(
         for block in blocks:
             own, left = [half[within(block.rows, rows)] for half in halves], second[within(block.columns, columns)]
             norm = _from_left(left.value, own[0], width)
+            norm = norm.astype(out.dtype, copy=False)  # F holds <F> times it, of which E0 takes off nearly all
             block.of(out[0])[:] += factor.value * norm
             if len(out) == 1:
                 continue

@@ -14,18 +14,21 @@ import numpy as np
 from ...common.arrays import Array
 from ...interaction.twobody import CHANNELS, Block, pair_index
 from ...parallel.vectors import Gather
+from ...projection.spreads import number_distribution
 from ..kernels.external import AmplitudeRequest
 from ..kernels.projected import ProjectedSpace
 from ..kernels.spectators import CoupledAmplitudes, residual_kernels, residual_states
 from ..space.amplitudes import Layout, all_active
 from ..space.coupling import shared_rows
+from .boost import Boost
 from .preconditioner import denominators
-from .spin_boost import SpinBoost
 
 _NORM_FLOOR = 7e-3  # on the eigenvalues of N_L; below it the other terms of the kernel matter as much
 _DETERMINANT = 0.1, 1.0  # the weight of the diagonal part where the blocks act too, and elsewhere
 _PAIRED = 0.3, 3.0  # the same, times the projected norm; it must hold its own against the 1 / N_L of the blocks
 _LEAST_NORM = 0.02
+_LEAST_SHARE = 0.02  # added to the probability of the right particle numbers
+_TYPICAL_SHARE = 0.16
 _PARTS = 8
 
 
@@ -89,11 +92,29 @@ def _weights(projected: ProjectedSpace, q: int, norm: float) -> Array:
     return np.array(_DETERMINANT) if projected.space.determinant(q) else np.array(_PAIRED) / max(norm, _LEAST_NORM)
 
 
+def _number_shares(projected: ProjectedSpace) -> Array:
+    """About the probability of the right Z and N in each excitation, over that in its vacuum.
+
+    A quasiparticle adds u^2 - v^2 nucleons, which shifts the vacuum's distribution.
+    """
+    space, amplitudes, grid = projected.space, projected.basis.amplitudes, projected.grid
+    shares = np.ones(amplitudes.distribution.local)
+    for s in np.flatnonzero(grid.symmetries.numbers).tolist():
+        added = [[(t == s) * (1 - 2 * (x.big_v**2).sum(axis=0)) for t, x in enumerate(own)] for own in space.vacua]
+        pairs, wanted = amplitudes.each(added.__getitem__) / 2, grid.numbers[s] // 2
+        for q, _, local in amplitudes.distribution.pieces():
+            if not space.vacua[q][s].slater:
+                logs = np.log(np.maximum(number_distribution(space.vacua[q][s]), 1e-12))
+                shifted = np.interp(wanted - np.append(pairs[local], 0), np.arange(len(logs)), logs)
+                shares[local] *= np.exp(shifted[:-1] - shifted[-1])
+    return shares
+
+
 class Blocks:
     """Collective. The ranks share out the pairs of orbits. `norms` are those of the projected members."""
 
     def __init__(
-        self, projected: ProjectedSpace, gaps: Array, e0: float, norms: Array, boost: SpinBoost | None = None
+        self, projected: ProjectedSpace, gaps: Array, e0: float, norms: Array, boost: Boost | None = None
     ) -> None:
         self._boost = boost
         self.basis, self.gaps, self.e0, team, space = projected.basis, gaps, e0, projected.team, projected.space
@@ -115,6 +136,11 @@ class Blocks:
             self._diagonal = self.basis.amplitudes.each(outside.__getitem__)
             for q, _, local in self.basis.amplitudes.distribution.pieces():
                 self._diagonal[local] = np.where(self._diagonal[local] == 2, *_weights(projected, q, norms[q]))
+            if space.windowed and space.paired:
+                lifts = np.sqrt(_TYPICAL_SHARE / (_number_shares(projected) + _LEAST_SHARE))
+                for q, _, local in self.basis.amplitudes.distribution.pieces():
+                    if not space.determinant(q):
+                        self._diagonal[local] *= lifts[local]
         self._coupled = [coupled for coupled, _ in found]
         self._gather = Gather(
             self.basis.amplitudes.on_states, {q: request.joined() for q, (_, request) in enumerate(found)}

@@ -7,6 +7,8 @@ With f the PGCM weights and N, F the kernels, the projector Q acts on amplitudes
 M and h1 are those of Eq. (59), and E0 that of Eq. (38). Every vector is a rank's part of [amplitude].
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...common.arrays import Array
@@ -23,6 +25,7 @@ class AmplitudeEquation:
     `outside` is the part of h1 that comes from excitations which are not in the space.
     `paired` says whether any vacuum has pairing.
     `overlap` is N f / f.N.f, and `variance` is r.h1, which is <(H - E) Q (H - E)> if nothing is outside.
+    While the products are in single precision, `to_double` is what ends that.
     """
 
     def __init__(
@@ -38,6 +41,7 @@ class AmplitudeEquation:
         self.distribution, self.kernels, self.source, self.gaps = distribution, kernels, source, gaps
         self.kept = np.ones(distribution.local, dtype=bool)
         self.paired, self.products = paired, 0
+        self.to_double: Callable[[], None] | None = None
         dot = distribution.dot
         overlap, fock = self._kernels(reference)
         self.reference_norm = float(dot(reference, overlap))
@@ -51,6 +55,13 @@ class AmplitudeEquation:
     def _kernels(self, amplitudes: Array) -> tuple[Array, Array]:
         self.products += 1
         return self.kernels.apply(amplitudes)
+
+    def sharpen(self) -> bool:
+        """Collective. All later products are in double precision. True if that is a change."""
+        change, self.to_double = self.to_double, None
+        if change:
+            change()
+        return bool(change)
 
     def orthogonal(self, amplitudes: Array) -> Array:
         """Q a = a - f (f.N.a) / (f.N.f): the amplitudes of the part orthogonal to the PGCM state."""

@@ -148,6 +148,7 @@ def solve(subspace: Subspace, tolerance: float, max_steps: int, watch: Watcher) 
         ksp.setFromOptions()
         b.array[:] = np.concatenate([-equation.h1 * equation.kept, np.zeros(equation.distribution.local)])
         if ksp.getType() != PETSc.KSP.Type.PYTHON:
+            equation.sharpen()  # nothing here would notice rounding errors
             solutions = []
             for callbacks.shift in subspace.shifts:
                 solutions.append(_with_other_type(ksp, callbacks, b, x))
@@ -165,6 +166,8 @@ def solve(subspace: Subspace, tolerance: float, max_steps: int, watch: Watcher) 
             return np.asarray(real + 1j * imaginary)
 
         shell.definite, subspace.precondition = False, through_petsc
+        if preconditioner.getType() != PETSc.PC.Type.PYTHON:
+            subspace.boost = np.asarray
         ksp.solve(b, x)
         subspace.precondition = subspace.preconditioner.apply
         if callbacks.failure:

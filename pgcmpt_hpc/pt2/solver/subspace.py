@@ -17,6 +17,7 @@ from .error import residual_error, tail_error
 from .preconditioner import Preconditioner
 
 _NULL = 1e-11  # a vector with v.S.v below this times v.v is a redundant one
+_ROUNDED = 1e-5  # below this, single precision would leave an error of 0.1 MeV in v.M.v / v.S.v
 _COLUMNS = 2**14  # of the basis, turned at once
 _LARGE_SHIFT = 1e3  # MeV
 _SPANNED = 100.0  # the error over the weighted residuals, once no vector is left to add
@@ -76,6 +77,7 @@ class Subspace:
             equation.distribution.team,
         )
         self.precondition: Callable[[Array, float], Array] = preconditioner.apply
+        self.boost: Callable[[Array], Array] = preconditioner.boost
         self.size, self.most, self.restarts, self.stalled = 0, max(most, 8 * len(shifts) + 16), 0, False
         self.stack = np.empty((0, 3, equation.distribution.local))  # v, M v and S v of each basis vector
         self.m, self.h = np.zeros((0, 0)), np.zeros(0)
@@ -145,7 +147,7 @@ class Subspace:
             step = self._step(k)[0] if whole else equation.diagonal(self.shifts[k]) * self._residuals[k]
             turned = step * np.exp(-0.5j * np.angle(equation.distribution.dot(step, step)))
             for part in (turned.real, turned.imag):
-                yield equation.kept * self.preconditioner.boost(part) if whole else part
+                yield equation.kept * self.boost(part) if whole else part
 
     def append(self, vectors: Array) -> None:
         """Add one (v, M v, S v) that is orthonormal to the rest."""
@@ -192,8 +194,11 @@ class Subspace:
                 continue
             for _ in range(2):
                 vector = vector - dot(self.stack[: self.size, 2], vector) @ self.stack[: self.size, 0]
-            m_v, s_v = self.equation.apply(vector)
-            norm, length = self.team.sum(np.array([vector @ s_v, vector @ vector]))
+            while True:
+                m_v, s_v = self.equation.apply(vector)
+                norm, length = self.team.sum(np.array([vector @ s_v, vector @ vector]))
+                if norm > _ROUNDED * max(length, 1e-6 * before) or not self.equation.sharpen():
+                    break
             if norm > _NULL * max(length, 1e-8 * before):
                 self.append(np.array([vector, m_v, s_v]) / np.sqrt(norm))
                 return True

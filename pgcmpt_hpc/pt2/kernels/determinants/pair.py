@@ -13,7 +13,7 @@ import numpy as np
 from ....common.arrays import Array
 from ....compiled import library, structures
 from ....parallel.team import Team
-from ....pgcm.lanes import DOUBLE, lane_count
+from ....pgcm.lanes import Precision, lane_count
 from ....projection.active import Active
 from ....projection.dual import Dual
 from ..projected import ProjectedSpace
@@ -21,8 +21,8 @@ from ..species import CacheBudget
 from .panels import Cells, Image, Panels
 from .points import Points, holes
 
-_BATCH = 2**20  # doubles in U of the points that are done together, unless one vector of them has more
-_CHUNK = 2**21  # doubles in the frames that are made together
+_BATCH = 2**20  # numbers in U of the points that are done together, unless one vector of them has more
+_CHUNK = 2**21  # numbers in the frames that are made together
 
 
 class _Species(structures.Structure):
@@ -46,14 +46,15 @@ class _Batch(structures.Structure):
 class Workspace:
     """Arrays that all pairs of an operator use in turn. New ones would cost as much in page faults as the work."""
 
-    def __init__(self) -> None:
+    def __init__(self, precision: Precision) -> None:
+        self._precision = precision
         self._memory: dict[str, Array] = {}
 
     def array(self, name: str, *shape: int) -> Array:
         size = math.prod(shape)
         if name not in self._memory or len(self._memory[name]) < size:
-            spare = np.empty(size + 8)
-            self._memory[name] = spare[-spare.ctypes.data % 64 // 8 :][:size]  # on the edge of a cache line
+            spare = np.empty(size + 16, self._precision)
+            self._memory[name] = spare[-spare.ctypes.data % 64 // spare.itemsize :][:size]  # at a cache line's edge
         return self._memory[name][:size].reshape(shape)
 
 
@@ -108,7 +109,7 @@ class DeterminantPair:
         self._budget, self._workspace, self._orders = budget, workspace, 1 + fock
         self._copies = projected.space.symmetry(pair[0]).copies
         self._kind = "real" if points.turns.angles.real else "complex"
-        self._number = 1 + (self._kind == "complex"), lane_count(DOUBLE)
+        self._number = 1 + (self._kind == "complex"), lane_count(panels.precision)
         self._kept: dict[int, _Vectors] = {}
 
     def _on_lanes(self, values: Array | Dual) -> Array:
@@ -116,7 +117,7 @@ class DeterminantPair:
         if isinstance(values, Dual):
             values = np.stack([values.value, values.slope][: self._orders], axis=1)
         planes, lanes = self._number
-        out = np.empty((len(values) // lanes, *values.shape[1:], planes, lanes))
+        out = np.empty((len(values) // lanes, *values.shape[1:], planes, lanes), self.panels.precision)
         given = np.moveaxis(values.reshape(len(out), lanes, *values.shape[1:]), 1, -1)
         for plane in range(planes):
             out[..., plane, :] = given.imag if plane else given.real
@@ -199,7 +200,7 @@ class DeterminantPair:
                 yield from ((second.nucleon, states, place, own[:, :, at]) for states, place, at in second.blocks)
 
     def _call(self, name: str, batch: _Batch, *more: int | Array) -> None:
-        library.call(f"{name}_{self._kind}", ctypes.addressof(batch), *more)
+        library.call(f"{name}_{self._kind}_{self.panels.precision.name}", ctypes.addressof(batch), *more)
 
     def _batch(self, team: Team, vectors: _Vectors, given: Array, out: Array, low: Array) -> None:
         """Contracts the ket's second nucleons, applies Wick's theorem, and opens those of the bra."""
@@ -219,7 +220,7 @@ class DeterminantPair:
         with team.together():
             self._call("low_amplitudes", batch, np.ascontiguousarray(given[:, panels.low[1]]), low)
             # The real part of V Y, and the half that is not held.
-            signs = self._copies * np.array([[1.0], [-1.0]])[: self._number[0]]
+            signs = self._copies * np.array([[1], [-1]], panels.precision)[: self._number[0]]
             opening = self._by_type([frames.turned[:, None] * signs for frames in vectors.species])
             for run in panels.runs:
                 cells = work.array("cells", len(out), orders, run.bra.size, count, *self._number)
@@ -230,8 +231,9 @@ class DeterminantPair:
 
     def apply(self, team: Team, given: Array, out: Array) -> None:
         """Collective in the group. From the ket's amplitudes [member, place] to the bra's [member, N or F, place]."""
+        given = given.astype(self.panels.precision, copy=False)
         places = self.panels.low[0]
-        low = np.zeros((len(out), self._orders, len(places), self._number[1]))
+        low = np.zeros((len(out), self._orders, len(places), self._number[1]), self.panels.precision)
         for vectors in self._batches(team, max(len(given), len(out))):
             self._batch(team, vectors, given, out, low)
         if team.rank == 0:

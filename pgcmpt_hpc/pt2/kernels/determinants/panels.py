@@ -14,6 +14,7 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....compiled.structures import Structure, fields
+from ....pgcm.lanes import Precision
 from ...space.amplitudes import Layout
 from ..external import ExternalAmplitudes, NucleonType
 from ..operands import Operand
@@ -62,7 +63,7 @@ class Order:
     sign: Array
 
     @classmethod
-    def of(cls, layout: Layout, species: int, by_parity: bool) -> "Order":
+    def of(cls, layout: Layout, species: int, by_parity: bool, precision: Precision) -> "Order":
         shape, symmetry, numbers = layout.shapes[species], layout.symmetry, layout.active.sets[species]
         space, odd = shape.space, layout.active.odd[numbers] * by_parity
         held = len(shape.outside) // symmetry.copies
@@ -72,7 +73,7 @@ class Order:
         classes = [range(even), range(even, len(odd)) if by_parity else range(even)]
         images, sign = layout.active.time_reversed(numbers[None, holes])
         image = np.argsort(holes)[images[0] - numbers[:1].sum()]
-        return cls(states, held, edges, holes, classes, image, sign.astype(float))
+        return cls(states, held, edges, holes, classes, image, sign.astype(precision))
 
     @cached_property
     def place(self) -> Array:
@@ -125,7 +126,8 @@ class _Holes:
             number[0, l, k], number[1, l, k] = np.arange(len(k)), -1
         place, swap = number[:, own.image[k], other.image[l]]
         places = place[:, None] * len(self.m) + other.image[self.m] - self.m.start
-        return places.ravel(), np.outer(swap * own.sign[k] * other.sign[l], other.sign[self.m]).ravel()
+        signs = np.outer(swap * own.sign[k] * other.sign[l], other.sign[self.m])
+        return places.ravel(), signs.astype(own.sign.dtype).ravel()
 
     @cached_property
     def diagonals(self) -> tuple[Array, Array, Array]:
@@ -157,7 +159,10 @@ class Cells:
     def __init__(self, layout: Layout, orders: list[Order], external: ExternalAmplitudes, states: Array) -> None:
         self.external, self._layout, self._orders, self._states = external, layout, orders, states
         count, self.parts, self.size = layout.active.size, [], 0
-        self._place, self._sign = np.full((count, count, len(states)), -1), np.zeros((count, count))
+        self._place, self._sign = (
+            np.full((count, count, len(states)), -1),
+            np.zeros((count, count), orders[0].sign.dtype),
+        )
         for second in external.seconds:
             width, (first, last) = len(orders[second.nucleon[0]].classes[second.nucleon[1]]), second.products
             column = second.column.reshape(-1, len(states))
@@ -193,9 +198,9 @@ class Panels:
     C code's arrays, for one turn.
     """
 
-    def __init__(self, bra: Operand, ket: Operand, by_parity: bool) -> None:
-        ends, layout = (bra, ket), ket.layout
-        self.orders = [[Order.of(end.layout, s, by_parity) for s in (0, 1)] for end in ends]
+    def __init__(self, bra: Operand, ket: Operand, by_parity: bool, precision: Precision) -> None:
+        ends, layout, self.precision = (bra, ket), ket.layout, precision
+        self.orders = [[Order.of(end.layout, s, by_parity, precision) for s in (0, 1)] for end in ends]
         orders = self.orders[1]
         self.low = [
             np.concatenate(
@@ -209,7 +214,7 @@ class Panels:
         nucleons = [(s, odd) for s in (0, 1) for odd in range(1 + layout.symmetry.parity) if layout.shapes[s].outside]
         holes = {nucleon: list(_all_holes(layout, orders, nucleon, by_parity)) for nucleon in nucleons}
         self._closed: dict[_Holes, int] = {}
-        self._images = [(np.zeros(self.closed_size, dtype=int), np.zeros(self.closed_size))]
+        self._images = [(np.zeros(self.closed_size, dtype=int), np.zeros(self.closed_size, precision))]
         for item in (item for own in holes.values() for item in own):
             self._add_closed(item)
         self.closed_image = Image.of(*map(np.concatenate, zip(*self._images, strict=True)))
@@ -254,7 +259,7 @@ class Panels:
                 len(diagonal),
                 diagonal,
                 remaining,
-                signs,
+                signs.astype(self.precision),
             )
             self.dense_size += len(y) * holes.size
             self.scratch_size = max(self.scratch_size, len(y) * len(holes.k) * len(holes.l) * len(holes.m))
