@@ -34,7 +34,6 @@ from .three_body import PGCM_STEPS, ReductionCost
 _STEP = 1.2e8  # operations for the small solve and the calls of one step
 _SLACK = 1.4  # measured over modelled time of a product, when all cores share the memory bus
 _LEADING = 2  # of the grown vacua, typically
-_REVIEWS = 1.35  # a whole growth against its searches
 _SERIAL = 0.03  # the share of a growth that more ranks do not shorten
 _START_SECONDS = 1.5
 _COPY = 3.0  # doubles for each element, in the force in both couplings
@@ -130,7 +129,7 @@ class Model:
         determinant, spin = self.vacua[-1], max(spin for spin, _ in self._sectors)
         turns = turns_of_a_pair(self.rule, self.spreads[-1], determinant[0].symmetry, spin)
         size = self.grown * (self.grown + NAMED_TURN * (len(self.vacua) - self.grown))
-        return _REVIEWS * PASSES * size * turns * turn_in_growth(self.spaces, self.rule.numbers).seconds * SPEED
+        return PASSES * size * turns * turn_in_growth(self.spaces, self.rule.numbers).seconds * SPEED
 
     def pt2(self, ranks: int) -> Resources | None:
         config = self.config

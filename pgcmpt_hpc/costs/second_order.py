@@ -11,8 +11,9 @@ from ..pt2.kernels.tasks import Task
 from ..pt2.solver.error import LEAST_STEPS, RESOLUTION
 from ..pt2.solver.factored import LARGEST
 from ..pt2.space.first_order import FirstOrderSpace
+from .determinants import both_determinants, turn_work
 from .sharing import Plan, make_plan, work_counts
-from .tasks import COMPLEX, amplitude_counts, residual_entries, task_work
+from .tasks import COMPLEX, amplitude_counts, kept_entries, residual_entries, task_work
 
 _ASSEMBLY = 2000.0  # one entry at one real turn
 _STORED_PRODUCT = 60.0  # one entry of M and of S
@@ -75,11 +76,25 @@ def _group_memory(space: FirstOrderSpace, tasks: list[Task], group_size: int) ->
     held = sum(
         len(members_of[q]) * np.dot(amplitude_counts(shapes(q)), [1, 1 / group_size + (q in whole)]) for q in ends
     )
-    works = [task_work(shapes(p), shapes(q), task.planes) for (p, q), task in pairs.items()]
-    tables = sum(20 * closed.moved for closed in {closed for closed, _ in works})
-    tables += sum(
+    residual = sum(
         8 * residual_entries(shapes(p), shapes(q)) * len(members_of[p]) * len(members_of[q]) for p, q in pairs
     )
+    paired = [task for task in tasks if not both_determinants(shapes(task.bra), shapes(task.ket))]
+    batches = [
+        turn_work(shapes(q)).scratch(len(members_of[q]), group_size) * (1 if task.real else 2)
+        for (p, q), task in pairs.items()
+        if both_determinants(shapes(p), shapes(q))
+    ]
+    return 150 * held + residual + max(batches, default=0) + _paired_memory(space, paired, group_size), held
+
+
+def _paired_memory(space: FirstOrderSpace, tasks: list[Task], group_size: int) -> float:
+    """The bytes of a rank for the tables, the batches and the contractions of tasks with a paired vacuum."""
+    if not tasks:
+        return 0.0
+    pairs, shapes, members_of = {(task.bra, task.ket): task for task in tasks}, space.shapes, space.members_of
+    works = [task_work(shapes(p), shapes(q), task.planes) for (p, q), task in pairs.items()]
+    tables = sum(20 * closed.moved for closed in {closed for closed, _ in works})
     turns, size = sum(task.turns for task in tasks), 1 if all(task.real for task in tasks) else 2
     scratch = max(
         12 * closed.moved
@@ -96,7 +111,7 @@ def _group_memory(space: FirstOrderSpace, tasks: list[Task], group_size: int) ->
         for t in tasks
         for s in (0, 1)
     )
-    return 150 * held + tables + size * (scratch + 100 * small), held
+    return tables + size * (scratch + 100 * small)
 
 
 def resources(
@@ -123,6 +138,8 @@ def resources(
     memory = 16 * stored + max(110 * block, 16 * factored**2) + free.memory
     # PETSc's 32-bit indices bound the entries of one rank.
     assembled = Need(cost, memory if stored < 2**31 else np.inf, steps)
-    built = sum(work.of(t).built for t in sample[0] for work in task_work(shapes[t.bra], shapes[t.ket], t.planes))
+    built = sum(
+        kept_entries(shapes[t.bra], shapes[t.ket], t, len(space.members_of[t.bra]), plan.group_size) for t in sample[0]
+    )
     needs = {"matrix-free": free, "assembled": assembled}
-    return Resources(dimension, plan, counts.operations, counts.message_bytes, needs, 16 * built / plan.group_size)
+    return Resources(dimension, plan, counts.operations, counts.message_bytes, needs, 8 * built)

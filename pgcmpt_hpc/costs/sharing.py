@@ -10,7 +10,7 @@ from ..projection.grids import Grid
 from ..pt2.kernels.tasks import Share, Task, regular_tasks
 from ..pt2.space.first_order import FirstOrderSpace
 from ..results.second_order import WorkRecord
-from .tasks import MOVE, amplitude_counts, operation_count, task_cost, task_work
+from .tasks import MOVE, amplitude_counts, operation_count, summed_entries, task_cost
 
 _FETCH = 4 * MOVE  # an amplitude of a vacuum that a group meets, in each product
 
@@ -80,9 +80,7 @@ def work_counts(space: FirstOrderSpace, plan: Plan) -> WorkRecord:
         whole = np.isin(np.arange(len(counts)), list(space.on_states_in({(t.bra, t.ket) for t in tasks})))
         sizes = (2 * counts[:, 0] + (3 / plan.group_size + whole) * counts[:, 1]) * np.take(space.counts, space.origin)
         fetched = sizes[list({t.ket for t in tasks})].sum() + 2 * sizes[list({t.bra for t in tasks})].sum()
-        if passes:
-            works = [(task, *task_work(shapes[task.bra], shapes[task.ket], task.planes)) for task in tasks]
-            fetched += passes * sum(closed.of(task).moved for task, closed, external in works if external.moved)
+        fetched += passes * sum(summed_entries(shapes[task.bra], shapes[task.ket], task) for task in tasks)
         moved = max(moved, fetched)
     operations = sum(operation_count(shapes[task.bra], shapes[task.ket], task) for task in plan.tasks)
     return WorkRecord(tasks=len(plan.tasks), operations=float(operations), message_bytes=float(8 * moved))

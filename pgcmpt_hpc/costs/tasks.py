@@ -114,6 +114,21 @@ def operation_count(bra: Shapes, ket: Shapes, task: Task) -> float:
     return sum(work.of(task).operations for work in task_work(bra, ket, task.planes))
 
 
+def kept_entries(bra: Shapes, ket: Shapes, task: Task, members: int, group_size: int) -> float:
+    """Of the matrices that a rank builds for a task in each product, unless it keeps them."""
+    if both_determinants(bra, ket):
+        return turn_work(ket).frames * task.turns / members * (1 if task.real else 2)
+    return 2 * sum(work.of(task).built for work in task_work(bra, ket, task.planes)) / group_size
+
+
+def summed_entries(bra: Shapes, ket: Shapes, task: Task) -> float:
+    """Of the closed terms, which the ranks of a group add up if the task has external nucleons."""
+    if both_determinants(bra, ket):
+        return turn_work(ket).closed * task.turns * (1 if task.real else 2)
+    closed, external = task_work(bra, ket, task.planes)
+    return closed.of(task).moved if external.moved else 0.0
+
+
 def residual_entries(bra: Shapes, ket: Shapes) -> float:
     """Of the kernels in which both external nucleons are spectators, between two members."""
 
