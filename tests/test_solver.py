@@ -1,5 +1,7 @@
 """Shifts, truncations, preconditioners, error estimates and warnings."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import model, pgcmpt, run, small_input
@@ -7,6 +9,7 @@ from pytest import approx
 
 import pgcmpt_hpc
 from pgcmpt_hpc.costs import second_order
+from pgcmpt_hpc.projection.grids import GridRule
 from pgcmpt_hpc.pt2.kernels.matrix_free import MatrixFree
 from pgcmpt_hpc.pt2.solver import blocks, boost
 from pgcmpt_hpc.pt2.solver.error import tail_error
@@ -137,6 +140,19 @@ def test_closed_shell_has_doubles_only_and_no_warning():
     details = results.states[0].details
     assert (details["e2_singles"], details["e2_doubles"]) == approx((0, details["e2"]), abs=1e-6)
     assert not results.warnings
+
+
+@pytest.mark.parametrize("operator", ["assembled", "matrix-free"])
+def test_an_automatic_grid_is_refined_past_one_that_equals_the_quick_one(monkeypatch, operator):
+    whole = GridRule.for_excitations
+
+    def at_first_too_coarse(rule, spreads, spin, refinement=0):
+        grid = whole(rule, spreads, spin, refinement)
+        return grid if refinement > 0 else replace(grid, beta_points=2)
+
+    monkeypatch.setattr(GridRule, "for_excitations", at_first_too_coarse)
+    state = state_of("Be8", 2, DETERMINANTS, tolerance=0.01, operator=operator)
+    assert state.converged and state.details["beta_points"] > 2
 
 
 def test_a_coarse_grid_is_flagged():

@@ -55,28 +55,26 @@ def second_order_energy(
     """
     job, keys, spin = problem.job, problem.job.config.pt2, problem.state.label.spin
     vacua = [to_arrays(vacuum) for vacuum in problem.basis.space.vacua]
-    first = first_refinement(problem.basis.space, projection.rule, keys)
-    grids = job.team.agreed(
-        {k: projection.rule.for_excitations(projection.spreads, spin, k) for k in range(first, _REFINEMENTS + 2)}
-    )
+    refinements = range(first_refinement(problem.basis.space, projection.rule, keys), _REFINEMENTS + 1)
+    grids = job.team.agreed({k: projection.rule.for_excitations(projection.spreads, spin, k) for k in refinements})
     names = {
         k: fingerprint(state_key, vacua, grid, keys.shift, keys.energy_cut, keys.importance_cut, _LAYOUT)
         for k, grid in grids.items()
     }
-    first = next((k for k in range(first, _REFINEMENTS + 1) if has_begun(job, names[k])), first)
-    for refinement in range(first, _REFINEMENTS + 1):
+    refinement = next((k for k in refinements if has_begun(job, names[k])), refinements[0])
+    while True:
         grid, key, quick = grids[refinement], names[refinement], refinement == QUICK
         found = _on_grid(problem, projection, grid, quick, key, variance)
         # Too coarse a grid can also make S indefinite, and the solver then runs out of vectors early.
-        stalled = not found.converged and found.stalled
-        moved = (found.converged or quick) and found.grid_error > keys.tolerance / 2
-        finest = grid == grids[refinement + 1] and found.precision == "double"
-        if not (stalled or moved) or finest or refinement == _REFINEMENTS:
-            break
+        stalled, rounded = not found.converged and found.stalled, found.precision != "double"
+        moved = (found.converged or rounded) and found.grid_error > keys.tolerance / 2
+        better = [k for k in refinements if k > refinement and (rounded or grids[k] != grid)]
+        if not ((stalled or moved) and better):
+            return found, key
         job.progress.note(
             "the quick solve proves too coarse, so the state is solved again in double precision on the full grid"
-            if quick
+            if rounded
             else "the angle grid proves too coarse, so the state is solved again on a finer one"
         )
         drop_solve(job, key)
-    return found, key
+        refinement = better[0]
