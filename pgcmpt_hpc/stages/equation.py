@@ -147,8 +147,7 @@ def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack, single: b
         return stack.enter_context(closing(MatrixFree(projected, plan.share(job.team.rank), spare)))
 
     def assembled(kept: Array) -> KernelOperator:
-        # <F> of one vacuum is near E0, which keeps the stored entries small.
-        near_e0 = sum(float(np.vdot(f, p.whole[0])) for f, p in zip(basis.fock.fock, basis.space.vacua[0], strict=True))
+        near_e0 = sum(basis.fock.on_vacuum(0, s) for s in (0, 1))  # which keeps the stored entries small
         return Bordered(stack.enter_context(closing(Assembled(projected, near_e0, kept[: border.inner.local]))), border)
 
     cut = config.pt2.energy_cut is not None or config.pt2.importance_cut is not None

@@ -135,34 +135,36 @@ class ExternalAmplitudes:
 
     def contract(self, values: Array, orbitals: dict[NucleonType, Array]) -> Array:
         """t as [turn, value or slope, row, y], from `orbitals`, which is o as [turn, value or slope, i', y2]."""
-        count, edge = len(orbitals[0, 0]), self.alone
+        (count, orders), edge = orbitals[0, 0].shape[:2], self.alone
         sizes = [orbitals[item.nucleon].shape[2] * item.products.shape[1] for item in self.seconds]
-        out = np.empty((count, 2, edge + sum(sizes), self.width), orbitals[0, 0].dtype)
+        out = np.empty((count, orders, edge + sum(sizes), self.width), orbitals[0, 0].dtype)
         out[:, :, :edge] = 0
-        out.reshape(count, 2, -1)[:, 0, self._cells] = values[self._place]
+        out.reshape(count, orders, -1)[:, 0, self._cells] = values[self._place]
         for item, size in zip(self.seconds, sizes, strict=True):
             matrix = planes_of(orbitals[item.nucleon].reshape(-1, orbitals[item.nucleon].shape[3]))
-            small = np.empty((len(matrix), len(item.cells) + 1))
+            small = np.empty((len(matrix), len(item.cells) + 1), matrix.dtype)
             small[:, -1] = 0
             for states, place, columns in item.blocks:
                 np.matmul(matrix[:, states], values[place].reshape(len(states), -1), out=small[:, columns])
             planes = (out.real, out.imag) if np.iscomplexobj(out) else (out,)
             for plane, part in zip(planes, np.split(small, len(planes)), strict=True):
-                plane[:, :, edge : edge + size] = part.take(item.column, axis=1).reshape(count, 2, size, self.width)
+                plane[:, :, edge : edge + size] = part.take(item.column, axis=1).reshape(
+                    count, orders, size, self.width
+                )
             edge += size
         return out
 
     def expand(self, given: Array, orbitals: dict[NucleonType, Array], out: Array) -> None:
         """Adds the real part of the transpose of `contract` to out[N or F, place]. `orbitals` is [turn, i', y2]."""
         count, edge = len(given), self.alone
-        out[:, self._place] += given.reshape(count, 2, -1)[:, :, self._cells].sum(axis=0).real
+        out[:, self._place] += given.reshape(count, len(out), -1)[:, :, self._cells].sum(axis=0).real
         for item in self.seconds:
             active, matrix = (
                 orbitals[item.nucleon].shape[1],
                 planes_of(orbitals[item.nucleon].reshape(-1, orbitals[item.nucleon].shape[2]), True).T,
             )
             part = given[:, :, edge : (edge := edge + active * item.products.shape[1])]
-            for order in (0, 1) if active else ():
+            for order in range(len(out)) if active else ():
                 small = planes_of(
                     part[:, order].reshape(count, active, -1).take(item.cells, axis=2).reshape(count * active, -1)
                 )

@@ -95,7 +95,10 @@ class IndexList:
     def gather(self, matrices: Array, vacuum: Array | float = 0.0) -> Array:
         """Antisymmetric matrices [..., a, b] as vectors on a list of pairs."""
         if not matrices.shape[-1]:
-            return np.zeros((*matrices.shape[:-2], len(self))) + np.asarray(vacuum)[..., None]
+            return (
+                np.zeros((*matrices.shape[:-2], len(self)), matrices.dtype)
+                + np.asarray(vacuum, matrices.dtype)[..., None]
+            )
         vectors = matrices[..., self.a, self.b]
         if self.vacuum is not None:
             vectors[..., self.vacuum] = vacuum

@@ -47,6 +47,10 @@ class FockBasis:
         own = {q: [part.in_basis(c) for part, c in zip(space.active[q], states, strict=True)] for q in space.members_of}
         self.active = [own[first] for first, members in space.members_of.items() for _ in members]
 
+    def on_vacuum(self, member: int, species: int) -> float:
+        """<F> of one species in this member's vacuum. The sum over both is near E0."""
+        return float(np.vdot(self.fock[species], self.amplitudes.space.vacua[member][species].whole[0]))
+
     @cached_property
     def externals(self) -> ExternalBasis:
         def orbitals(q: int) -> list[Array]:

@@ -6,7 +6,7 @@ parts. At any other, a plane is a point.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -36,12 +36,31 @@ def factors(x: Dual, y: Dual, real: bool) -> tuple[tuple[Array, Array], tuple[Ar
     return (planes_of(x.value, True), planes_of(y.value)), (planes_of(slopes[0], True), planes_of(slopes[1]))
 
 
+def rounded(values: Array, precision: Precision) -> Array:
+    """Real or complex values in this precision, and contiguous, which BLAS needs."""
+    return np.asarray(values, np.result_type(precision, np.complex64) if np.iscomplexobj(values) else precision, "C")
+
+
+def in_precision_of(values: Array, matrix: sparse.spmatrix) -> sparse.spmatrix:
+    """A real compressed matrix, whose index arrays are shared."""
+    if matrix.dtype == values.real.dtype:
+        return matrix
+    return type(matrix)((matrix.data.astype(values.real.dtype), matrix.indices, matrix.indptr), matrix.shape)
+
+
 def sparse_times(matrix: sparse.spmatrix, values: Array) -> Array:
-    """A real matrix times real or complex columns, without a complex copy of it."""
+    """A real matrix times real or complex columns, in the precision of those and without a complex copy of it."""
+    matrix = in_precision_of(values, matrix)
     if not np.iscomplexobj(values):
         return np.asarray(matrix @ values)
-    parts = np.ascontiguousarray(values).reshape(len(values), math.prod(values.shape[1:])).view(float)
-    return np.asarray((matrix @ parts).view(complex).reshape(matrix.shape[0], *values.shape[1:]))
+    parts = np.ascontiguousarray(values).reshape(len(values), math.prod(values.shape[1:])).view(matrix.dtype)
+    return np.asarray((matrix @ parts).view(values.dtype).reshape(matrix.shape[0], *values.shape[1:]))
+
+
+def times_each(matrix: sparse.spmatrix, rows: Array) -> Array:
+    """`sparse_times` for each of a few long rows."""
+    matrix = in_precision_of(rows, matrix)
+    return np.array([sparse_times(matrix, row) for row in rows])
 
 
 def on_pairs(pairs: IndexList, matrices: Dual, vacuum: Dual | None = None) -> Dual:
@@ -65,21 +84,19 @@ class CacheBudget:
 class SpeciesKernel:
     """One species at one turn. `weight` is [point], and z, C and B are [point, index, index], each with its derivative.
 
-    It builds the kernels between lists of active indices: C between single ones, and W = C ^ C between pairs. Those
-    alone have the given `precision`.
+    It builds the kernels between lists of active indices: C between single ones, and W = C ^ C between pairs.
+    The derivatives are those of F - `offset`, so that rounding spares the little which is left of F - E0.
     """
 
-    def __init__(self, contractions: Contractions, budget: CacheBudget, precision: Precision) -> None:
-        self._precision = precision
-        self.weight, self.z, self.c, self.b = contractions.weight, contractions.z, contractions.c, contractions.b
-        self.phase, self.real, self._budget = contractions.phase, contractions.real, budget
-        self.norm = self.weight.sum(0).real_if(self.real)
+    def __init__(self, found: Contractions, offset: float, budget: CacheBudget, precision: Precision) -> None:
+        weight, self._rounded = (
+            found.weight * Dual(np.ones(1), np.array([-offset])),
+            partial(rounded, precision=precision),
+        )
+        self.weight, self.z, self.c, self.b = (x.map(self._rounded) for x in (weight, found.z, found.c, found.b))
+        self.phase, self.real, self._budget = self._rounded(found.phase), found.real, budget
+        self.norm = weight.sum(0).real_if(self.real).map(self._rounded)
         self._kept: dict[object, Dual] = {}
-
-    def rounded(self, values: Array) -> Array:
-        """In the precision of the kernels, and contiguous, which BLAS needs."""
-        kind = np.result_type(self._precision, np.complex64) if np.iscomplexobj(values) else self._precision
-        return np.ascontiguousarray(values, kind)
 
     def summed(self, stack: Dual, spectators: int = 0) -> Dual:
         """The sum over points of weight x stack. Each spectator of this species adds the phase of the gauge angle."""
@@ -110,7 +127,7 @@ class SpeciesKernel:
             factors(c[k : k + 1] * (unit if np.iscomplexobj(c.value) else 1), c[k : k + 1], self.real)
             for k, unit in units
         ]
-        return [[self.rounded(np.array([term[order][side] for term in terms])) for side in (0, 1)] for order in (0, 1)]
+        return [[self._rounded(np.array([term[order][side] for term in terms])) for side in (0, 1)] for order in (0, 1)]
 
     def _like(self, bra: IndexList, ket: IndexList, rows: slice, columns: slice) -> Dual:
         if not bra.single:
@@ -119,20 +136,19 @@ class SpeciesKernel:
         c = self.c[:, bra.a[rows, None], ket.a[columns]] * root * root * self.phase[:, None, None]
         return Dual.join(
             lambda parts: np.stack(parts, axis=1), [(c[point] * unit).real_if(self.real) for point, unit in units]
-        ).map(self.rounded)
+        ).map(self._rounded)
 
     def _mixed(self, bra: IndexList, ket: IndexList, rows: slice, columns: slice) -> Dual:
         if bra.single:
-            return self.summed(self.c[:, bra.a[rows, None], ket.a[columns]], 1)[:, None].map(self.rounded)
+            return self.summed(self.c[:, bra.a[rows, None], ket.a[columns]], 1)[:, None].map(self._rounded)
         terms = factors(self.weight[:, None, None] * self.c, self.c, self.real)
-        planes = [(self.rounded(x[None]), self.rounded(y[None])) for x, y in terms]
-        found = Dual(*(wedge(x, y, bra, ket, rows, columns) for x, y in planes))
+        found = Dual(*(wedge(x[None], y[None], bra, ket, rows, columns) for x, y in terms))
         if bra.vacuum is not None:
             outer = factors(
                 self.weight[:, None] * on_pairs(bra, self.z)[:, rows], on_pairs(ket, self.b)[:, columns], self.real
             )
             for matrix, (x, y) in zip((found.value, found.slope), outer, strict=True):
-                add_product(matrix[:, 0], self.rounded(x).T, self.rounded(y))
+                add_product(matrix[:, 0], x.T, y)
         return found
 
     def matrix(self, like: bool, bra: IndexList, ket: IndexList, rows: slice, columns: slice) -> Dual:

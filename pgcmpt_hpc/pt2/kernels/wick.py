@@ -12,7 +12,7 @@ and (t1, t3), which go with one spectator, to
 The protons' kernel, summed over their gauge angle, multiplies the neutrons'. `carry` does the costly terms, with C on
 every index of a matrix; `couple` does all in which three or four like indices meet fewer.
 Arrays are [value or slope, entry, payload], where the payload is the spectator, if any. A ket without external
-nucleons has no slope. They are complex if the rotation is.
+nucleons has no slope, and nothing has one where only N is wanted. They are complex if the rotation is.
 """
 
 from collections.abc import Iterator
@@ -87,13 +87,10 @@ def carry(
     s: int,
     like: bool,
 ) -> None:
-    """W T W^T of one species, times the other's norm; or Kn X Kp^T. `s` is the species of P.
-
-    An `out` without a slope gets the norm alone.
-    """
+    """W T W^T of one species, times the other's norm; or Kn X Kp^T. `s` is the species of P."""
     width = out.shape[2]
     names = [name for name in bra.matrices if name[:2] == (s, like) and name in ket.matrices]
-    factor = both[1 - s].norm * weight if like else Dual(np.array(weight), np.array(0.0))
+    factor = (both[1 - s].norm if like else Dual.constant(np.ones((), out.dtype))) * weight
 
     @lru_cache(maxsize=4)
     def kernel(species: int, mine: IndexList, theirs: IndexList, *edges: int) -> Dual:
@@ -119,7 +116,6 @@ def carry(
         for block in blocks:
             own, left = [half[within(block.rows, rows)] for half in halves], second[within(block.columns, columns)]
             norm = _from_left(left.value, own[0], width)
-            norm = norm.astype(out.dtype, copy=False)  # F holds <F> times it, of which E0 takes off nearly all
             block.of(out[0])[:] += factor.value * norm
             if len(out) == 1:
                 continue
@@ -159,7 +155,7 @@ def _contract_left(vector: Dual, ket: Matrix, given: Entries) -> Dual:
 
 def _add_outer(bra: Matrix, out: Array, x: Dual, y: Dual) -> None:
     """Add the sum over the first axis of x[Q] y[P, payload], or to a real array its real part."""
-    for target, (left, right) in zip(out, factors(x, y, not np.iscomplexobj(out)), strict=True):
+    for target, (left, right) in zip(out, factors(x, y, not np.iscomplexobj(out)), strict=False):
         for block in bra.blocks:
             add_product(block.of(target), left[:, block.rows].T, right[:, block.columns].reshape(len(right), -1))
 
