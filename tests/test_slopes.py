@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -23,7 +24,7 @@ from pgcmpt_hpc.growth.steps import Growing
 from pgcmpt_hpc.meanfield.symmetry import Symmetry
 from pgcmpt_hpc.meanfield.vacuum import QuantumNumbers, block_eigh
 from pgcmpt_hpc.parallel.team import Team
-from pgcmpt_hpc.pgcm import determinants
+from pgcmpt_hpc.pgcm import determinants, occupied
 from pgcmpt_hpc.pgcm.basis import BasisVacuum, Members, ProjectedBasis
 from pgcmpt_hpc.pgcm.elements import Projected
 from pgcmpt_hpc.projection.grids import Grid, GridRule, Symmetries
@@ -55,6 +56,10 @@ def overlaps_but_for_parity(bra, ket):
     )
 
 
+def counting_as_large(large):
+    return patch.multiple(occupied, LEAST_STATES=0 if large else 100, _MOST_FILLED=1)
+
+
 class Linear:
     """A goal that is a fixed sum of all elements."""
 
@@ -73,16 +78,17 @@ def basis_with(force, vacua, rule):
     return basis
 
 
-@settings(max_examples=20)
+@settings(max_examples=30)
 @given(
     st.sampled_from([(3, 2), (4, 2), (3, 3), (0, 3)]),
     st.sampled_from([AXIAL, SIGNATURE]),
     st.booleans(),
     st.sampled_from([None, Kind("pp"), Kind("sp", SIGNATURE, parity=False), Kind("ss", TILTED)]),
+    st.booleans(),
     st.integers(0, 1000),
 )
-def test_matrices_and_their_slopes(tmp_path_factory, numbers, period, parity, kind, seed):
-    """Random fillings of the parities make many overlaps vanish."""
+def test_matrices_and_their_slopes(tmp_path_factory, numbers, period, parity, kind, large, seed):
+    """Random fillings of the parities make many overlaps vanish. A space may count as `large`."""
     kinds = [replace(kind, time_even=numbers == (4, 2) and kind.period != TILTED)] if kind else []
     force, named, _, _ = setting(tmp_path_factory.mktemp("slopes"), numbers, kinds, seed)
     h, random, team = force.hamiltonian, np.random.default_rng(seed), Team(MPI.COMM_SELF)
@@ -103,17 +109,31 @@ def test_matrices_and_their_slopes(tmp_path_factory, numbers, period, parity, ki
         (norm, energy), count = basis.matrices(s, members), sum(members.counts[: len(named)])
         exact.append(np.array([norm, energy - h.zero_body * norm]))
         known.append(exact[-1][:, :count, :count])
-    matrices = Matrices(team, Setting(force, grid, sectors, own), grown, 3, known)
-    for found, wanted in zip(
-        matrices.at([np.array([x.orbitals[s] for x in grown]) for s in (0, 1)]), exact, strict=True
-    ):
-        assert found == approx(wanted, abs=2e-4)  # single precision
-    growing = Growing(Setting(force, grid, sectors, own), Linear(sectors), [], known)
-    descent = growing.with_fixed(team, grown[:1]).descent(team, grown[1:])
+    with counting_as_large(large):
+        matrices = Matrices(team, Setting(force, grid, sectors, own), grown, 3, known)
+        found = matrices.at([np.array([x.orbitals[s] for x in grown]) for s in (0, 1)])
+        growing = Growing(Setting(force, grid, sectors, own), Linear(sectors), [], known)
+        descent = growing.with_fixed(team, grown[:1]).descent(team, grown[1:])
+    for one, wanted in zip(found, exact, strict=True):
+        assert one == approx(wanted, abs=2e-4)  # single precision
     gradient = descent.gradient()
     step = random.normal(size=len(gradient)) * 0.1 / (len(gradient) + 1) ** 0.5
     near, far = (descent._at(k * step).value - descent._at(-k * step).value for k in (1, 2))
     assert (8 * near - far) / 12 == approx(gradient @ step, rel=1e-3, abs=3e-4)
+
+
+@settings(max_examples=15)
+@given(st.sampled_from([(3, 2), (4, 2), (1, 1), (0, 3)]), st.booleans(), st.booleans(), st.integers(0, 1000))
+def test_the_force_through_occupied_orbitals(tmp_path_factory, numbers, parity, triaxial_ket, seed):
+    """Against its multipoles, which the oracle checks."""
+    force, *_ = setting(tmp_path_factory.mktemp("occupied"), numbers, [], seed)
+    random, periods = np.random.default_rng(seed), (AXIAL, SIGNATURE if triaxial_ket else AXIAL)
+    bra, ket = (random_determinant(force.hamiltonian, Symmetry(parity, x, False), random).vacuum for x in periods)
+    angles = Grid(Symmetries(), numbers, 5, (1, 1), parity, False, 4).angles(*periods)
+    with counting_as_large(True):
+        found = determinants.powers_of_h(force, bra, ket, angles)
+    assert found == approx(determinants.powers_of_h(force, bra, ket, angles), abs=1e-9)
+    assert occupied._MADE.get(force) or not found.any()
 
 
 @settings(max_examples=20)

@@ -16,6 +16,14 @@ def runs(counts: Array) -> tuple[Array, Array]:
     return outer, np.arange(len(outer)) - (np.cumsum(counts) - counts)[outer]
 
 
+def matches(left: Array, right: Array) -> tuple[Array, Array]:
+    """Every (i, k) with left[i] = right[k]."""
+    order = np.argsort(right, kind="stable")
+    first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
+    i, step = runs(last - first)
+    return i, order[first[i] + step]
+
+
 def added(default: Any, **metadata: Any) -> Any:
     """A field that a released class has gained. At its default it leaves the fingerprints as they were.
 

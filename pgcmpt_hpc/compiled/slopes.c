@@ -5,6 +5,9 @@
 
        S (b h T + T K)    and    S (b h^T X + X K^T) O^-T,    with K = a + b E - b X^T h T.
 
+   An `occupied` force gives the latter alone. Two determinants that both move then come in both orders, each with half
+   of their element, and the derivative by the ket counts twice.
+
    These serve only the search for determinants, for which single precision is enough. */
 
 #define SINGLE
@@ -12,7 +15,7 @@
 
 /* Some vectors of turns between two determinants, for a range of the columns of the weights. */
 typedef struct {
-    long bra, ket, first_vector, vectors, first_column, columns, with_ket_slope;
+    long bra, ket, first_vector, vectors, first_column, columns, both_move;
 } Task;
 
 /* `weights` is [vector, column], and `elements` is [task, N or H, `width`]. H lacks its constant. */
@@ -52,7 +55,7 @@ static void add_slopes(const Species *s, Work *w, cplx level, cplx rate, int wit
         w->m[k].re = -term.re, w->m[k].im = -term.im;
     }
     for (long i = 0; i < count; i++) w->m[i * count + i].re += level.re, w->m[i * count + i].im += level.im;
-    for (long a = 0; a < n; a++)
+    for (long a = 0; a < n && !s->occupied; a++)
         for (long i = 0; i < count; i++) {
             real sum = times(rate, w->h_t[a * count + i]).re;
             for (long j = 0; j < count; j++) sum += times(w->t[a * count + j], w->m[j * count + i]).re;
@@ -96,9 +99,11 @@ int projected_slopes(const Species *species, long count, const Task *tasks, cons
                 a.re += factors[k] * weight[k].re, a.im += factors[k] * weight[k].im;
                 b.re += factors[width + k] * weight[k].re, b.im += factors[width + k] * weight[k].im;
             }
+            if (species->occupied && task->both_move) a = plus(a, a), b = plus(b, b);
+            int with_ket = task->both_move || species->occupied;
             cplx level = times(found.norm, plus(a, times(b, found.energy))), rate = times(found.norm, b);
             for (int s = 0; s < 2; s++)
-                add_slopes(species + s, work + s, level, rate, task->with_ket_slope, one, sums + s * protons);
+                add_slopes(species + s, work + s, level, rate, with_ket, one, sums + s * protons);
         }
         for (long k = 0; k < size; k++) slopes[k] = sum_of_lanes(sums[k].re), slopes[size + k] = sum_of_lanes(sums[k].im);
     }

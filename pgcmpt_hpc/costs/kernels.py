@@ -4,18 +4,25 @@ from collections.abc import Sequence
 
 from ..meanfield.vacuum import Vacuum
 from ..pgcm import determinants
+from ..pgcm.occupied import through_occupied
 from ..projection.grids import Grid
 
 
-def determinant_cost(sizes: Sequence[int], numbers: Sequence[int]) -> float:
-    """Of N and H at one turn in the compiled loop, for so many one-body states and nucleons."""
-    return sum(n**2 * (30.0 * n**0.7 + 6 * a) + 25.0 * a**2 * (n + a) for n, a in zip(sizes, numbers, strict=True)) + 1
+def determinant_cost(sizes: Sequence[int], numbers: Sequence[int], period: int) -> float:
+    """Of N and H at one turn in the compiled loop, for so many states and nucleons, and a bra of this period."""
+    species = list(zip(sizes, numbers, strict=True))
+    if through_occupied(sizes, numbers, period):
+        force = 0.25 * sum(n * a for n, a in species) ** 2
+    else:
+        force = sum(n**2 * (30.0 * n**0.7 + 6 * a) for n, a in species)
+    return force + sum(25.0 * a**2 * (n + a) for n, a in species) + 1
 
 
 def turn_cost(bra: Vacuum, ket: Vacuum, grid: Grid, observables: bool = False) -> float:
     """Of N and H at one turn between two vacua, or of the `observables`."""
     if not observables and determinants.applies(bra, ket):
-        return 1.5 * determinant_cost([part.space.size for part in bra], [round(part.number) for part in bra])
+        sizes, numbers = [part.space.size for part in bra], [round(part.number) for part in bra]
+        return 1.5 * determinant_cost(sizes, numbers, bra[0].symmetry.period)
     periods, total = (bra[0].symmetry.period, ket[0].symmetry.period), 0.0
     halved = grid.angles(*periods).real or grid.time_even
     for s, (p, q) in enumerate(zip(bra, ket, strict=True)):

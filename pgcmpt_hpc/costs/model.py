@@ -12,8 +12,7 @@ from ..common.words import counted
 from ..config.schema import Config
 from ..errors import InputError
 from ..formats.checks import check_size
-from ..growth.matrices import NAMED_TURN
-from ..growth.stopping import PASSES, expected_size, size_without_a_core
+from ..growth.stopping import expected_size, size_without_a_core
 from ..inputs.vacua import grid_rule, highest_spin
 from ..interaction.twobody import element_count
 from ..meanfield.blocking import blocked
@@ -25,7 +24,7 @@ from ..projection.grids import QUICK, GridRule
 from ..projection.spreads import Spread
 from ..pt2.space.first_order import FirstOrderSpace
 from .estimate import Estimate, Pt2Estimate
-from .growth import SPEED, growth_symmetry, turn_in_growth, turns_of_a_pair
+from .growth import SPEED, growth_symmetry, growth_turns, turn_in_growth, turns_of_a_pair
 from .kernels import basis_memory, turn_cost
 from .memory import BASE, automatic, check_assembled, gib, kept_bytes
 from .second_order import Resources, amplitudes_of, expected_steps, first_refinement, resources
@@ -127,9 +126,9 @@ class Model:
 
     def _growth_cost(self) -> float:
         determinant, spin = self.vacua[-1], max(spin for spin, _ in self._sectors)
-        turns = turns_of_a_pair(self.rule, self.spreads[-1], determinant[0].symmetry, spin)
-        size = self.grown * (self.grown + NAMED_TURN * (len(self.vacua) - self.grown))
-        return PASSES * size * turns * turn_in_growth(self.spaces, self.rule.numbers).seconds * SPEED
+        pair = turns_of_a_pair(self.rule, self.spreads[-1], determinant[0].symmetry, spin)
+        turns = growth_turns(self.spaces, self.rule.numbers, self.grown, len(self.vacua) - self.grown, pair)
+        return turns * turn_in_growth(self.spaces, self.rule.numbers).seconds * SPEED
 
     def pt2(self, ranks: int) -> Resources | None:
         config = self.config

@@ -6,7 +6,7 @@ are the same on any number of ranks. They must be: rounding decides which minimu
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise, product
 
 import numpy as np
@@ -20,12 +20,14 @@ from ..parallel.team import Team
 from ..pgcm.determinants import bends
 from ..pgcm.elements import Projected
 from ..pgcm.lanes import SINGLE, call_on_species, on_lanes, vector_count
+from ..pgcm.occupied import through_occupied
 from ..projection.angles import Angles
 from ..projection.grids import Grid
 from .determinant import Determinant
 from .named import NamedPair
 
 NAMED_TURN = 15  # the work of a turn with a named vacuum, over that between two determinants
+OCCUPIED_TURNS = 250  # the work of the force on one determinant's occupied orbitals, in turns that use it
 _TASK = 2e4  # vectors of turns times entries of the densities in one task; some tenths of a millisecond
 
 
@@ -60,7 +62,8 @@ class Matrices:
     """All methods are collective. `known` has N and H, [2, member, member] for each sector, without the `free` last
     determinants. H lacks its constant.
 
-    Each pair is computed once, with the later vacuum as the bra, and the matrix is that lower part plus its transpose.
+    The matrix is what the tasks give, plus its transpose. Each pair is computed once, with the later vacuum as the bra;
+    but if the force acts through the bra's `_occupied` orbitals, each free determinant is the ket of every other.
     """
 
     def __init__(
@@ -70,6 +73,8 @@ class Matrices:
         self._first, period = len(determinants) - free, determinants[0].symmetry.period
         self._angles = setting.grid.angles(period, period)
         self._orbitals = [np.array([item.orbitals[s] for item in determinants]) for s in (0, 1)]
+        sizes, numbers = zip(*(x.shape[1:] for x in self._orbitals), strict=True)
+        self._occupied = through_occupied(sizes, numbers, period)
         counts = [[x.combinations[s].shape[1] for s in setting.sectors] for x in setting.named]
         self._edges = np.cumsum([[0] * len(known), *counts, *(setting.counts(x.numbers) for x in determinants)], axis=0)
         self._offsets = np.cumsum([0, *self._edges[-1] ** 2])
@@ -80,6 +85,7 @@ class Matrices:
                 self._named.append((p, part))
                 places.append(self._places_of(len(counts) + p, v))
         self.turns = len(self._angles) * self._tasks[:, 3].sum() / vector_count(self._angles, SINGLE)
+        self.turns += OCCUPIED_TURNS * free if self._occupied else 0
         self.turns += NAMED_TURN * sum(len(pair.angles) for _, pair in self._named)
         self._shares = np.array(shares + [1.0] * len(self._named))[:, None, None]
         self._places = np.full((len(places), max([1, *map(len, places)])), self._offsets[-1])
@@ -92,6 +98,11 @@ class Matrices:
         return np.concatenate(
             [(at + size * np.arange(a, b)[:, None] + np.arange(c, d)).ravel() for at, size, a, b, c, d in ends]
         )
+
+    def _pairs(self, count: int) -> list[tuple[int, int]]:
+        """The bra and the ket of each."""
+        free = range(self._first, count)
+        return list(product(range(count), free)) if self._occupied else [(p, q) for p in free for q in range(p + 1)]
 
     def _plan_determinants(self, determinants: Sequence[Determinant]) -> tuple[list[Array], list[float]]:
         """Sets the tasks as compiled/slopes.c reads them, and gives the places and the share of each.
@@ -107,38 +118,32 @@ class Matrices:
             list(range(len(determinants))),
             [[np.zeros(x.shape[1:]) for x in self._orbitals]] * len(determinants),
         )
-        for p in range(self._first, len(determinants)):
-            for q, ket in enumerate(determinants[: p + 1]):
-                moved = [abs(x - y) for x, y in zip(determinants[p].odd_nucleons, ket.odd_nucleons, strict=True)]
-                first, count = columns[determinants[p].numbers, ket.numbers]
-                if not count or sum(moved) > 2:
-                    continue
-                own = self._places_of(named + p, named + q)
-                for share, step in bends(steps[0], moved):
-                    if any(moved):
-                        sources.append(q)
-                        steps.append(step)
-                    for start, stop in pairwise(cuts):
-                        tasks.append(
-                            (
-                                p,
-                                len(steps) - 1 if any(moved) else q,
-                                start,
-                                stop - start,
-                                first,
-                                count,
-                                q >= self._first,
-                            )
-                        )
-                        places.append(own)
-                        shares.append(share / 2 if p == q else share)
+        for p, q in self._pairs(len(determinants)):
+            bra, ket, both_move = determinants[p], determinants[q], min(p, q) >= self._first
+            moved = [abs(x - y) for x, y in zip(bra.odd_nucleons, ket.odd_nucleons, strict=True)]
+            first, count = columns[bra.numbers, ket.numbers]
+            if not count or sum(moved) > 2:
+                continue
+            own, twice = self._places_of(named + p, named + q), both_move if self._occupied else p == q
+            for share, step in bends(steps[0], moved):
+                if any(moved):
+                    sources.append(q)
+                    steps.append(step)
+                for start, stop in pairwise([0, vectors] if self._occupied else cuts):
+                    tasks.append((p, len(steps) - 1 if any(moved) else q, start, stop - start, first, count, both_move))
+                    places.append(own)
+                    shares.append(share / 2 if twice else share)
         self._tasks, self._sources = np.array(tasks, dtype=np.int_).reshape(-1, 7), np.array(sources)
         self._steps = [np.array([step[s] for step in steps]) for s in (0, 1)]
         return places, shares
 
-    @property
-    def _mine(self) -> slice:
-        return slice(self.team.rank, len(self._tasks), self.team.size)
+    @cached_property
+    def _calls(self) -> list[tuple[int | None, Array]]:
+        """This rank's tasks. With `_occupied` it has all those of some bras, and each bra is a call of its own."""
+        rank, size, bras = self.team.rank, self.team.size, self._tasks[:, 0]
+        if not self._occupied:
+            return [(None, np.arange(rank, len(bras), size))]
+        return [(bra, np.flatnonzero(bras == bra)) for bra in np.unique(bras)[rank::size].tolist()]
 
     def _my_named(self) -> list[tuple[int, Determinant, NamedPair]]:
         """With the number of each among all tasks."""
@@ -148,15 +153,16 @@ class Matrices:
         bras = {p: self._template.with_orbitals([x[p] for x in self._orbitals]) for p in {p for _, p, _ in mine}}
         return [(k, bras[p], pair) for k, p, pair in mine]
 
-    def _call(self, name: str, *arrays: Array) -> None:
-        tasks = np.ascontiguousarray(self._tasks[self._mine])
+    def _call(self, name: str, out: Array, *given: Array) -> None:
+        """Fills this rank's rows of `out`. All arrays are [task, ...]."""
         orbitals = [
             (x[self._sources] + step).astype(SINGLE) for x, step in zip(self._orbitals, self._steps, strict=True)
         ]
-        sizes = self._table.shape[1], self._places.shape[1]
-        call_on_species(
-            name, self.setting.force, orbitals, self._angles, len(tasks), tasks, self._table, *sizes, *arrays
-        )
+        table = self._table, self._table.shape[1], self._places.shape[1]
+        for bra, own in self._calls:
+            tasks, arrays = (len(own), self._tasks[own]), [x[own] for x in (*given, out)]
+            call_on_species(name, self.setting.force, orbitals, self._angles, bra, *tasks, *table, *arrays)
+            out[own] = arrays[-1]
 
     def at(self, orbitals: Sequence[Array]) -> list[Array]:
         """[N or H, member, member] of each sector, for the free determinants' [determinant, state, nucleon]."""
@@ -164,8 +170,8 @@ class Matrices:
         with self.team.together():
             for own, given in zip(self._orbitals, orbitals, strict=True):
                 own[self._first :] = given
-            self._call("projected_elements", mine := elements[self._mine].copy())
-            elements[self._mine], self._bras = mine, self._my_named()
+            self._call("projected_elements", elements)
+            self._bras = self._my_named()
             for k, bra, pair in self._bras:
                 found = pair.elements(bra)
                 elements[k, :, : found.shape[1]] = found
@@ -188,10 +194,7 @@ class Matrices:
         sizes = [x[0].size for x in self._orbitals]
         found = np.zeros((len(self._places), 2, sum(sizes)))
         with self.team.together():
-            self._call(
-                "projected_slopes", np.ascontiguousarray(own[self._mine], SINGLE), mine := found[self._mine].copy()
-            )
-            found[self._mine] = mine
+            self._call("projected_slopes", found, np.ascontiguousarray(own, SINGLE))
             for k, bra, pair in self._bras:
                 found[k, 0] = np.concatenate([slope.ravel() for slope in pair.slopes(bra, own[k])])
         found, total = self.team.sum(found), np.zeros((len(self._orbitals[0]), sum(sizes)))

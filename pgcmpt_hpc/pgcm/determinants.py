@@ -13,6 +13,7 @@ from ..meanfield.vacuum import Vacuum
 from ..projection.angles import Angles
 from ..projection.densities import bend_factors, product_state, shares_at_zero
 from .lanes import by_turn, call_on_species, empty_lanes
+from .occupied import through_occupied
 
 _LOSS = {False: 1e6, True: 1e9}  # the most that rounding may be amplified at one turn, in H and in H^2
 _MOST_DOUBLES = 4e5  # elements of H between two particles and two holes, in one channel
@@ -69,7 +70,12 @@ def _own_doubles(force: Force, vacuum: Vacuum) -> _Doubles:
 
 
 def _powers(
-    force: Force, bra: Sequence[Array], ket: Sequence[Array], angles: Angles, doubles: tuple[_Doubles, _Doubles] | None
+    force: Force,
+    bra: Sequence[Array],
+    ket: Sequence[Array],
+    angles: Angles,
+    doubles: tuple[_Doubles, _Doubles] | None,
+    occupied: bool,
 ) -> tuple[Array, Array]:
     """The kernels as [power of H, turn], and how much each turn amplifies rounding."""
     found, sizes, pointers = empty_lanes(angles, 3, 2), empty_lanes(angles, 2), np.zeros(0, np.uintp)
@@ -78,7 +84,15 @@ def _powers(
         pointers = np.array([array.ctypes.data for array in arrays], np.uintp)
     orbitals = [np.array(pair) for pair in zip(bra, ket, strict=True)]
     call_on_species(
-        "determinant_kernels", force, orbitals, angles, pointers if doubles else 0, len(found), found, sizes
+        "determinant_kernels",
+        force,
+        orbitals,
+        angles,
+        0 if occupied else None,
+        pointers if doubles else 0,
+        len(found),
+        found,
+        sizes,
     )
     with np.errstate(all="ignore"):
         parts, size = by_turn(found, angles), by_turn(sizes, angles).max(axis=0)
@@ -103,6 +117,9 @@ def powers_of_h(force: Force, bra: Vacuum, ket: Vacuum, angles: Angles, squared:
     if sum(moved) > reach:
         return np.zeros((3 if squared else 2, len(angles)))
 
+    sizes, numbers = zip(*(x.shape for x in left), strict=True)
+    occupied = not squared and through_occupied(sizes, numbers, bra[0].symmetry.period)
+
     def bent(ranks: list[int]) -> tuple[Array, Array]:
         total, worst = np.zeros(()), np.zeros(len(angles))
         for share, orbitals in bends(right, ranks):
@@ -115,7 +132,7 @@ def powers_of_h(force: Force, bra: Vacuum, ket: Vacuum, angles: Angles, squared:
                     _own_doubles(force, bra),
                     _Doubles.of(force, orbitals) if any(ranks) else _own_doubles(force, ket),
                 )
-            kernels, loss = _powers(force, left, orbitals, angles, doubles)
+            kernels, loss = _powers(force, left, orbitals, angles, doubles, occupied)
             total, worst = total + share * kernels, np.maximum(worst, loss)
         return total, worst
 

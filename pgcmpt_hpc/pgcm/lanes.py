@@ -16,6 +16,7 @@ from ..compiled import library
 from ..compiled.structures import Structure, fields
 from ..interaction.multipoles import Force, particle_hole_coupling
 from ..projection.angles import Angles, Turns
+from .occupied import occupied_force
 
 Precision = np.dtype[Any]
 SINGLE: Precision = np.dtype(np.float32)
@@ -42,7 +43,7 @@ class _Species(Structure):
         ("uncouple", _Sparse),
         *fields("", "block one_body orbitals"),
         ("pattern", _Sparse),
-        *fields("", "rotations"),
+        *fields("", "rotations occupied"),
     )
 
 
@@ -112,18 +113,26 @@ def _rotations(space: Space, angles: Angles, precision: Precision) -> Array:
     return on_lanes(entries, "edge", precision)
 
 
-def call_on_species(name: str, force: Force, orbitals: Sequence[Array], angles: Angles, *more: int | Array) -> None:
+def call_on_species(
+    name: str, force: Force, orbitals: Sequence[Array], angles: Angles, bra: int | None, *more: int | Array
+) -> None:
     """Calls a C function whose first argument is both species.
 
-    `orbitals` has [determinant, state, nucleon] of each, in the precision of that function.
+    `orbitals` has [determinant, state, nucleon] of each, in the precision of that function. If one of them is the `bra`
+    throughout, the force acts through its occupied orbitals, and else through multipoles.
     """
-    precision, made = orbitals[0].dtype, _FELT.setdefault(force, {})
-    if precision not in made:
+    precision, made, species = orbitals[0].dtype, _FELT.setdefault(force, {}), []
+    occupied = None if bra is None else occupied_force(force, [x[bra] for x in orbitals])
+    if not (occupied or precision in made):
         made[precision] = [_FeltForce.of(force, to, precision) for to in (0, 1)]
-    species = []
-    for felt, own, space in zip(made[precision], orbitals, force.hamiltonian.spaces, strict=True):
-        couplings = felt.couple, felt.uncouple, ctypes.addressof(felt.blocks)
-        turns = _pattern(space), _rotations(space, angles, precision)
-        species.append(_Species.of(*own.shape[1:], len(felt.blocks), *couplings, felt.one_body, own, *turns))
+    for s, (own, space) in enumerate(zip(orbitals, force.hamiltonian.spaces, strict=True)):
+        rest = own, _pattern(space), _rotations(space, angles, precision)
+        if occupied:
+            unused = 0, _Sparse(), _Sparse(), None, None
+            species.append(_Species.of(*own.shape[1:], *unused, *rest, ctypes.addressof(occupied.structure)))
+        else:
+            felt = made[precision][s]
+            multipoles = len(felt.blocks), felt.couple, felt.uncouple, ctypes.addressof(felt.blocks), felt.one_body
+            species.append(_Species.of(*own.shape[1:], *multipoles, *rest, None))
     both = (_Species * 2)(*species)
     library.call(name, ctypes.addressof(both), *more)

@@ -11,10 +11,10 @@ from functools import lru_cache
 import numpy as np
 
 from ...basis.orbits import Spaces
-from ...common.arrays import Array
+from ...common.arrays import Array, matches
 from ..space.amplitudes import Layout, Pattern
 from ..space.externals import blocks_of
-from ..space.monomials import crossed, matches, padded
+from ..space.monomials import crossed, padded
 from .species import add_product, planes_of
 
 _WIDTH = 96  # states of a run, at most about

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...common.arrays import Array
+from ...common.arrays import Array, matches
 from ..space.amplitudes import Layout, Pattern, Shapes, all_active
-from ..space.monomials import NONE, Creators, SortedKeys, crossed, matches, ordered, padded, subsets
+from ..space.monomials import NONE, Creators, SortedKeys, crossed, ordered, padded, subsets
 from .external import NucleonType, partners_of
 from .pairs import SpeciesIndices
 from .unfolding import Classes, Folding, Unfolding

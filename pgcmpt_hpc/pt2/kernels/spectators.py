@@ -16,13 +16,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...common.arrays import Array
+from ...interaction.coupling import PairCoupling, pair_coupling, shared_rows
 from ...interaction.twobody import CHANNELS, Block, PairIndex
 from ...meanfield.symmetry import wrapped
 from ...projection.angles import Turns
 from ...projection.contractions import Contractions
 from ...projection.dual import Dual
 from ..space.amplitudes import Layout
-from ..space.coupling import PairCoupling, pair_coupling, shared_rows
 from .external import AmplitudeRequest
 from .species import planes_of
 

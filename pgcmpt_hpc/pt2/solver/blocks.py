@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from ...common.arrays import Array
+from ...interaction.coupling import shared_rows
 from ...interaction.twobody import CHANNELS, Block, pair_index
 from ...parallel.vectors import Gather
 from ...projection.spreads import number_distribution
@@ -19,7 +20,6 @@ from ..kernels.external import AmplitudeRequest
 from ..kernels.projected import ProjectedSpace
 from ..kernels.spectators import CoupledAmplitudes, residual_kernels, residual_states
 from ..space.amplitudes import Layout, all_active
-from ..space.coupling import shared_rows
 from .boost import Boost
 from .preconditioner import denominators
 

@@ -14,10 +14,10 @@ from itertools import product
 import numpy as np
 
 from ...basis.orbits import Space
-from ...common.arrays import Array
+from ...common.arrays import Array, matches
 from ...meanfield.symmetry import Symmetry, wrapped
 from ...projection.active import Active
-from .monomials import NONE, Creators, crossed, found_in, from_keys, matches, ordered, padded, subsets
+from .monomials import NONE, Creators, crossed, found_in, from_keys, ordered, padded, subsets
 
 Pattern = tuple[int, int]  # the external protons and neutrons
 PATTERNS: tuple[Pattern, ...] = ((0, 0), (1, 0), (0, 1), (2, 0), (0, 2), (1, 1))

@@ -96,14 +96,6 @@ class SortedKeys:
         return sparse.csr_matrix((sign[there].astype(float), self.order[place[there]], starts), shape)
 
 
-def matches(left: Array, right: Array) -> tuple[Array, Array]:
-    """Every (i, k) with left[i] = right[k]."""
-    order = np.argsort(right, kind="stable")
-    first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
-    i, step = runs(last - first)
-    return i, order[first[i] + step]
-
-
 def crossed(left: Array, right: Array) -> Array:
     """Each product of `left` times each of `right`, which runs faster."""
     return np.vstack([np.repeat(left, right.shape[1], axis=1), np.tile(right, left.shape[1])])

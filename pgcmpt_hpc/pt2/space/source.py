@@ -9,15 +9,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ...common.arrays import Array
+from ...common.arrays import Array, matches
+from ...interaction.coupling import force_on_pairs
 from ...interaction.model import Hamiltonian
 from ...interaction.twobody import CHANNELS, PN
 from ...meanfield.energy import Fields
 from ...meanfield.symmetry import wrapped
 from ...meanfield.vacuum import Vacuum, on_all
 from .amplitudes import Layout
-from .coupling import pair_coupling
-from .monomials import NONE, crossed, matches
+from .monomials import NONE, crossed
 
 Terms = tuple[Array, Array]  # amplitudes, and what to add to each; times `scale` the sums are the amplitudes c
 Piece = tuple[int, int]  # a channel, and twice the K of the nucleon pair, modulo the period
@@ -76,16 +76,9 @@ def _high_terms(h: Hamiltonian, vacuum: Vacuum, period: int, channel: int, k: in
         if not (removed.size and created.size):
             continue
         full = np.zeros((steps[0].shape[1], removed.shape[1]))
-        for m in (m for m in range(-top, top + 1) if wrapped(2 * m, period) == k):
-            coupling = pair_coupling(h.index, channel, m, odd)
-            x, y = coupling.states
-            pairs = left.big_v[:, removed[0]][x] * right.big_v[:, removed[1]][y]
-            if like:
-                pairs -= left.big_v[:, removed[1]][x] * right.big_v[:, removed[0]][y]
-            coupled = coupling.matrix @ pairs
-            for block, rows in coupling.rows.items():
-                coupled[rows] = block.of(h.two_body) @ coupled[rows]
-            full[numbers[0, x, y]] = moved = coupling.transpose @ coupled
+        products = {m: removed for m in range(-top, top + 1) if wrapped(2 * m, period) == k}
+        for (x, y), moved in force_on_pairs(h, channel, odd, (left.big_v, right.big_v), products):
+            full[numbers[0, x, y]] = moved
             if like:
                 full[numbers[0, y, x]] = -moved
         full = turns[1] @ (turns[0] @ full)

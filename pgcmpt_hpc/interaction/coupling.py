@@ -1,15 +1,16 @@
 """Pairs of one-body states, coupled to the pairs of orbits of the two-body blocks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
 
-from ...basis.angular import couple
-from ...common.arrays import Array, runs
-from ...interaction.twobody import PN, Block, PairIndex
-from .monomials import matches
+from ..basis.angular import couple
+from ..common.arrays import Array, matches, runs
+from .model import Hamiltonian
+from .twobody import PN, Block, PairIndex
 
 
 def shared_rows(block: Block, group_rank: int, group_size: int) -> Array:
@@ -57,3 +58,27 @@ def pair_coupling(
     )
     matrix = sparse.csr_matrix((value[sign != 0], (row[sign != 0], column[sign != 0])), (size, len(x)))
     return PairCoupling(np.array([x, y], dtype=np.int16), matrix, rows)
+
+
+def force_on_pairs(
+    h: Hamiltonian, channel: int, odd: int, orbitals: tuple[Array, Array], products: dict[int, Array]
+) -> Iterator[tuple[Array, Array]]:
+    """For each M: the pairs of states x y of that M and parity, and <x y|V|i j> as [pair of states, product].
+
+    `products` has the [i or j, product] that are wanted at each M, which number the columns of the two `orbitals`.
+    """
+    (left, right), coupled = orbitals, []
+    couplings = [pair_coupling(h.index, channel, m, odd) for m in products]
+    for coupling, (i, j) in zip(couplings, products.values(), strict=True):
+        x, y = coupling.states
+        pairs = left[:, i][x] * right[:, j][y]
+        if channel != PN:
+            pairs -= left[:, j][x] * right[:, i][y]
+        coupled.append(coupling.matrix @ pairs)
+    for block in h.index.channel(channel):  # all M at once, since reading a block takes longer than its product
+        if parts := [x[own.rows[block]] for own, x in zip(couplings, coupled, strict=True) if block in own.rows]:
+            moved, first = block.of(h.two_body) @ np.hstack(parts), 0
+            for part in parts:
+                part[:] = moved[:, first : (first := first + part.shape[1])]
+    for coupling, values in zip(couplings, coupled, strict=True):
+        yield coupling.states, coupling.transpose @ values
