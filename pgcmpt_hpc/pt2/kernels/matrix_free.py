@@ -98,16 +98,13 @@ class MatrixFree:
         return PairedPair(projected, task, terms, ends, tables, self._budget, self._fock, self.precision)
 
     def _add_two_spectators(self, given: dict[int, Array], out: dict[int, Array]) -> None:
-        coupled = {q: list(map(self._operands[q].coupled.couple, members)) for q, members in given.items()}
+        coupled = {q: self._operands[q].coupled.couple(members) for q, members in given.items()}
         for bra, targets in out.items():
-            sums = [self._operands[bra].coupled.zeros(2) for _ in targets]
+            sums = self._operands[bra].coupled.zeros(2, len(targets))
             for ket in (q for p, q in self.pairs if p == bra):
                 for block, kernel in self.residual[bra, ket].items():
-                    found = np.hstack([member[block] for member in coupled[ket]]) @ kernel.swapaxes(1, 2)
-                    for member, part in zip(sums, np.split(found, len(sums), axis=2), strict=True):
-                        member[block] += part
-            for member, target in zip(sums, targets, strict=True):
-                self._operands[bra].coupled.uncouple(member, target)
+                    sums[block] += coupled[ket][block] @ kernel.swapaxes(1, 2)
+            self._operands[bra].coupled.uncouple(sums, targets)
 
     def _by_member(self, gather: Gather, values: Array, vacuum: int) -> Array:
         """A view [member, ..., place] of one vacuum's part of the fetched values."""

@@ -111,22 +111,24 @@ class CoupledAmplitudes:
                     place = request.add(_PATTERNS[channel], externals, states.products, np.tile(own, count))
                     self._parts.append((coupling, place, slice(runs[0].states.start, runs[-1].states.stop)))
 
-    def zeros(self, count: int) -> dict[Block, Array]:
-        return {block: np.zeros((count, *shape)) for block, shape in self.shapes.items()}
+    def zeros(self, count: int, members: int) -> dict[Block, Array]:
+        return {block: np.zeros((count, rows, members * states)) for block, (rows, states) in self.shapes.items()}
 
     def couple(self, values: Array) -> dict[Block, Array]:
-        out = {block: np.zeros(shape) for block, shape in self.shapes.items()}
-        for coupling, place, columns in self._parts:
-            coupled = coupling.matrix @ values[place].reshape(coupling.matrix.shape[1], -1)
+        """From [member, place] to [pair of orbits, (member, residual state)]."""
+        out = {block: np.zeros((rows, len(values), states)) for block, (rows, states) in self.shapes.items()}
+        for (coupling, place, columns), (member, own) in product(self._parts, enumerate(values)):
+            coupled = coupling.matrix @ own[place].reshape(coupling.matrix.shape[1], -1)
             for block, rows in coupling.rows.items():
-                out[block][:, columns] = coupled[rows]
-        return out
+                out[block][:, member, columns] = coupled[rows]
+        return {block: x.reshape(len(x), len(values) * x.shape[2]) for block, x in out.items()}
 
     def uncouple(self, given: dict[Block, Array], out: Array) -> None:
-        """The transpose of `couple`, from [k, pair of orbits, residual state] to out[k, place]."""
-        for coupling, place, columns in self._parts:
-            coupled = np.concatenate([given[block][:, :, columns] for block in coupling.rows], axis=1)
-            for target, part in zip(out, coupled, strict=True):
+        """The transpose of `couple` for each k, from [k, pair of orbits, ...] to out[member, k, place]."""
+        given = {block: x.reshape(*x.shape[:2], len(out), self.shapes[block][1]) for block, x in given.items()}
+        for (coupling, place, columns), (member, targets) in product(self._parts, enumerate(out)):
+            coupled = np.concatenate([given[block][:, :, member, columns] for block in coupling.rows], axis=1)
+            for target, part in zip(targets, coupled, strict=True):
                 target[place] += (coupling.transpose @ part).ravel()
 
 

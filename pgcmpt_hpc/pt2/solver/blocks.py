@@ -117,6 +117,7 @@ class Blocks:
         self, projected: ProjectedSpace, gaps: Array, e0: float, norms: Array, boost: Boost | None = None
     ) -> None:
         self._boost = boost
+        self._last: tuple[tuple[float, bool], Array, dict[Block, Array]] | None = None
         self.basis, self.gaps, self.e0, team, space = projected.basis, gaps, e0, projected.team, projected.space
         self.modes, index = _modes(projected), pair_index(projected.basis.spaces)
 
@@ -146,36 +147,40 @@ class Blocks:
             self.basis.amplitudes.on_states, {q: request.joined() for q, (_, request) in enumerate(found)}
         )
 
-    def apply(self, residual: Array, shift: float, definite: bool = False) -> Array:
-        team, externals, where = self.basis.amplitudes.team, self.basis.externals, self._gather.where
+    def _inverses(self, shift: float, definite: bool) -> tuple[Array, dict[Block, Array]]:
+        """The diagonal part; and 1 / denominator of each block, as [pair of orbits, mode]."""
 
         def inverse(gaps: Array) -> Array:
             return np.asarray(1 / (abs(denominators(gaps, shift)) if definite else denominators(gaps, shift)))
 
-        step = self._diagonal * inverse(self.gaps) * residual
+        if self._last is None or self._last[0] != (shift, definite):
+            blocks = {block: inverse(self._pairs[block] + x.energies - self.e0) for block, x in self.modes.items()}
+            self._last = (shift, definite), self._diagonal * inverse(self.gaps), blocks
+        return self._last[1:]
+
+    def apply(self, residual: Array, shift: float, definite: bool = False) -> Array:
+        team, externals, where = self.basis.amplitudes.team, self.basis.externals, self._gather.where
+        diagonal, inverses = self._inverses(shift, definite)
+        step = diagonal * residual
         if not self.modes:
             return np.asarray(step)
-        units = (1, 1j) if np.iscomplexobj(step) else (1,)
-        given = [self._gather.fetch(externals.to_states((residual / unit).real)) for unit in units]
-        out = np.zeros((len(units), self._gather.size))
+        planes = [step.real, step.imag] if np.iscomplexobj(step) else [step]
+        given = [self._gather.fetch(externals.to_states(x)) for x in (residual.real, residual.imag)[: len(planes)]]
+        out = np.zeros((len(planes), self._gather.size))
         with team.together():
-            coupled = [[part.couple(values[where[q]]) for q, part in enumerate(self._coupled)] for values in given]
+            coupled = [[part.couple(x[None, where[q]]) for q, part in enumerate(self._coupled)] for x in given]
             results: list[dict[Block, Array]] = [{} for _ in self._coupled]
             for block, modes in self.modes.items():
-                members, energies = (
-                    [q for q, part in enumerate(self._coupled) if block in part.shapes],
-                    self._pairs[block],
-                )
-                rows = np.array([np.concatenate([parts[q][block] for q in members], axis=1) for parts in coupled])
-                solved = np.tensordot(units, rows @ modes.vectors, 1) * inverse(energies + modes.energies - self.e0)
-                rows = np.array([(solved / unit).real for unit in units]) @ modes.vectors.T
-                edges = np.cumsum([self._coupled[q].shapes[block][1] for q in members])[:-1]
-                for q, part in zip(members, np.split(rows, edges, axis=2), strict=True):
-                    results[q][block] = part
+                members = [q for q, part in enumerate(self._coupled) if block in part.shapes]
+                on_modes = [np.hstack([parts[q][block] for q in members]) @ modes.vectors for parts in coupled]
+                solved = (on_modes[0] + 1j * on_modes[1] if len(planes) > 1 else on_modes[0]) * inverses[block]
+                rows, first = np.array([solved.real, solved.imag][: len(planes)]) @ modes.vectors.T, 0
+                for q in members:
+                    results[q][block] = rows[..., first : (first := first + self._coupled[q].shapes[block][1])]
             for q, own in enumerate(self._coupled):
-                own.uncouple(results[q], out[:, where[q]])
-        for unit, row in zip(units, out, strict=True):
-            step += unit * externals.to_quasiparticles(self._gather.add_up(row)[None])[0]
+                own.uncouple(results[q], out[None, :, where[q]])
+        for plane, row in zip(planes, out, strict=True):
+            plane += externals.to_quasiparticles(self._gather.add_up(row)[None])[0]
         return np.asarray(step)
 
     def boost(self, amplitudes: Array) -> Array:

@@ -6,6 +6,7 @@ would be if F kept the number of quasiparticles. Later ones are the larger real 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -82,7 +83,7 @@ class Subspace:
         self.stack = np.empty((0, 3, equation.distribution.local))  # v, M v and S v of each basis vector
         self.m, self.h = np.zeros((0, 0)), np.zeros(0)
         self.histories = np.zeros((len(shifts), 0))
-        self._first = first
+        self._first, self._weights = first, cache(lambda shift: abs(equation.diagonal(shift)))
         self._scale = float(np.sqrt(equation.distribution.dot(equation.h1 * equation.kept, equation.h1)))
         self._solve()
 
@@ -103,9 +104,9 @@ class Subspace:
         found = self.team.on_root(lambda: [small_solution(self.m, self.h, shift) for shift in self.shifts])
         self._coefficients = [a for a, _ in found]
         self._residuals = [self._residual(k) for k in range(len(self.shifts))]
-        squares = [abs(residual) ** 2 for residual in self._residuals]
+        squares = [residual.real**2 + residual.imag**2 for residual in self._residuals]
         totals = self.team.sum(
-            np.array([[x.sum(), x @ abs(self.equation.diagonal(g))] for x, g in zip(squares, self.shifts, strict=True)])
+            np.array([[x.sum(), x @ self._weights(g)] for x, g in zip(squares, self.shifts, strict=True)])
         )
         self.residuals, self._weighted = np.sqrt(totals[:, 0]) / max(self._scale, 1e-300), totals[:, 1]
         self._spanned = False
