@@ -34,6 +34,7 @@ from pgcmpt_hpc.pt2.kernels.projected import FockBasis, ProjectedSpace
 from pgcmpt_hpc.pt2.kernels.tasks import Share, regular_tasks
 from pgcmpt_hpc.pt2.space.first_order import Amplitudes, FirstOrderSpace
 from pgcmpt_hpc.pt2.space.monomials import NONE
+from pgcmpt_hpc.stages import second_order
 from pgcmpt_hpc.stages.first_order import _h_on_vacua
 
 
@@ -228,6 +229,18 @@ def test_leading_vacua_against_explicit_vectors(tmp_path, name, operator, monkey
     assert state.e2 == approx(e2, abs=1e-5 if operator == "assembled" else 1e-3) and state.converged
     assert sum(state.details["e2_by_vacuum"]) == approx(state.e2) and state.details["leading"] == list(range(count))
     assert 0.95 * held < state.details["variance_share"] * state.variance < held + 1e-5
+
+
+def test_states_share_a_leading_vacuum_that_follows_other_members(tmp_path, monkeypatch):
+    """The first vacuum is triaxial, and so brings more members to 2+1 than to 0+1."""
+    force, kinds = force_for(TWO_S, (4, 2)), [Kind("ss", SIGNATURE), Kind("ss")]
+    vacua = [random_vacuum(force.world, (4, 2), kind, k) for k, kind in enumerate(kinds)]
+    monkeypatch.setattr(second_order._States, "_leading", lambda *_: (1,))
+    both, alone = (
+        run(oracle_input(tmp_path, force, vacua, (4, 2), labels, pt2={"leading": 1, "tolerance": 1e-6})).states[-1]
+        for labels in (["0+1", "2+1"], ["2+1"])
+    )
+    assert both.converged and both.e2 == approx(alone.e2, abs=1e-5) and abs(alone.e2) > 0.01
 
 
 def test_leading_vacua_that_cannot_make_the_state(tmp_path):

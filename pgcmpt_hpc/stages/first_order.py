@@ -33,10 +33,11 @@ class Basis:
     """The excitations, in the quasiparticles that make the 11 part of F diagonal. States with one F share it.
 
     The arrays are a rank's part of [amplitude]: `gaps` is the sum of the quasiparticle energies of I, `member_of` is
-    the member q among all of its sector, and `h_on_vacua` is c^I(q) = <Phi^I(q)| H |Phi(q)>.
+    the member q among those of the `excited` vacua, and `h_on_vacua` is c^I(q) = <Phi^I(q)| H |Phi(q)>.
     """
 
     fock: FockBasis
+    excited: tuple[int, ...]
     gaps: Array
     ranks: Array  # 0, 2 or 4 quasiparticles
     member_of: Array
@@ -50,13 +51,17 @@ class Basis:
     def distribution(self) -> Distribution:
         return self.fock.amplitudes.distribution
 
+    def _weights(self, state: PgcmState) -> Array:
+        """f(q) for each amplitude."""
+        return np.asarray(state.weights[np.isin(state.members.vacuum, self.excited)][self.member_of])
+
     def reference(self, state: PgcmState) -> Array:
         """The PGCM state, Eq. (28), as amplitudes: f(q) for I = 0, and zero elsewhere."""
-        return np.asarray(state.weights[self.member_of] * (self.ranks == 0))
+        return np.asarray(self._weights(state) * (self.ranks == 0))
 
     def source(self, state: PgcmState) -> Array:
         """(H - E_ref) |Theta> as amplitudes: r^I(q) = f(q) (c^I(q) - E_ref delta_I0). N r is the h1 of Eq. (59)."""
-        return np.asarray(state.weights[self.member_of] * self.h_on_vacua - state.energy * self.reference(state))
+        return np.asarray(self._weights(state) * self.h_on_vacua - state.energy * self.reference(state))
 
 
 def _less_fermi_energy(fock: Array, number: int, projected: bool) -> Array:
@@ -145,15 +150,15 @@ class Excitations:
         with self.job.team.together():
             return amplitudes.each(lambda _: [np.ones(len(f), np.int8) for f in self.fock]).astype(np.int8)
 
-    def basis(self, members: Members, excited: Collection[int]) -> Basis:
+    def basis(self, members: Members, excited: tuple[int, ...]) -> Basis:
         """Collective. That of the members of the `excited` vacua."""
         amplitudes = self._amplitudes(count if q in excited else 0 for q, count in enumerate(members.counts))
         with self.job.team.together():
             gaps = amplitudes.each(lambda q: list(map(_gaps, amplitudes.space.vacua[q], self.shifted)))
-        numbers, here = np.flatnonzero(np.isin(members.vacuum, list(excited))), list(amplitudes.distribution.pieces())
-        member_of = np.repeat(numbers[[q for q, _, _ in here]], [local.stop - local.start for _, _, local in here])
+        here = list(amplitudes.distribution.pieces())
+        member_of = np.repeat([q for q, _, _ in here], [local.stop - local.start for _, _, local in here])
         fock, h_on_vacua = FockBasis(amplitudes, self.fock), _h_on_vacua(self.force, amplitudes)
-        return Basis(fock, gaps, self._ranks(amplitudes), member_of.astype(np.int32), h_on_vacua)
+        return Basis(fock, excited, gaps, self._ranks(amplitudes), member_of.astype(np.int32), h_on_vacua)
 
     def source(self, state: PgcmState, apart: Collection[int] = ()) -> "Source":
         """Collective. The vacua that are kept `apart` have all their members, and serve as bras only."""

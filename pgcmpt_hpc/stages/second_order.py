@@ -46,7 +46,7 @@ class _States:
         self._content: tuple[object, ...] = (*content, "windowed") if job.config.vacua.window else content
         if projection.at_rest:
             self._content += (sorted(projection.at_rest[1].items()),)
-        self._kept: dict[tuple[Label, tuple[int, ...]], tuple[Excitations, Basis]] = {}
+        self._kept: dict[object, tuple[Excitations, Basis]] = {}
 
     def _leading(self, state: PgcmState, variance: float) -> tuple[int, ...]:
         """The vacua that bring excitations."""
@@ -66,7 +66,7 @@ class _States:
     def _problem(self, reference: Reference, leading: tuple[int, ...]) -> Problem:
         """States with one F and the same members share their basis; only the last is kept, for memory."""
         job, projection, state, source = self.job, self.spectrum.projection, reference.state, reference.fock_from
-        wanted = source, tuple(count if q in leading else 0 for q, count in enumerate(state.members.counts))
+        wanted = source, leading, tuple(state.members.counts[q] for q in leading)
         with job.stage("PT2 set-up", str(state.label)):
             if wanted not in self._kept:
                 self._kept.clear()
