@@ -124,7 +124,8 @@ def resources(
     memory, held = np.max([_group_memory(space, tasks, plan.group_size) for tasks in sample], axis=0).tolist()
     dimension, counts = float(sizes.sum()), work_counts(space, plan)
     local, vectors = dimension / ranks, min(steps, basis_bound(keys.max_basis, dimension))
-    basis_memory, basis_cost = 24 * local * (vectors + 20), _BASIS * local * steps * vectors / 2
+    basis_memory = 24 * local * (vectors * (0.5 if single else 1) + 20)
+    basis_cost = _BASIS * (0.5 if single else 1) * local * steps * vectors / 2
     free = Need(
         (steps * (_SINGLE if single else 1) + 5) * plan.cost + basis_cost + _LAYOUT * held, memory + basis_memory, steps
     )

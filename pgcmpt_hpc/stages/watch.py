@@ -8,6 +8,8 @@ import numpy as np
 from ..pt2.solver.subspace import Subspace
 from .job import Job
 
+_IN_A_FILE = 8  # vectors; those in single precision need a copy in double
+
 
 def _vectors_key(key: str, restarts: int) -> str:
     return f"{key}r{restarts}" if restarts else key
@@ -36,7 +38,7 @@ class Watch:
         for vectors in checkpoints.load_vectors(
             _vectors_key(self.key, last["restarts"]), subspace.equation.distribution
         ):
-            subspace.append(vectors)
+            subspace.restore(vectors)
             if subspace.size == last["size"]:
                 subspace.histories = np.array(last["histories"])
         self.saved, self.restarts = subspace.size, last["restarts"]
@@ -50,8 +52,9 @@ class Watch:
         first, key = 0 if restarted else self.saved, _vectors_key(self.key, subspace.restarts)
         if restarted:
             checkpoints.drop_vectors(key)  # of an attempt that was killed before it could name them
-        if subspace.size > first:
-            checkpoints.save_vectors(key, first, subspace.stack[first : subspace.size], subspace.equation.distribution)
+        for start in range(first, subspace.size, _IN_A_FILE):
+            some = subspace.stack[start : min(start + _IN_A_FILE, subspace.size)].astype(float, copy=False)
+            checkpoints.save_vectors(key, start, some, subspace.equation.distribution)
         if restarted:
             entry = {"restarts": subspace.restarts, "size": subspace.size, "histories": subspace.histories}
             checkpoints.save("restart", {self.key: entry})

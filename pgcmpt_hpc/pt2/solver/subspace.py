@@ -13,6 +13,7 @@ import numpy as np
 
 from ...common import limits
 from ...common.arrays import Array
+from ...pgcm.lanes import DOUBLE, SINGLE
 from .equation import AmplitudeEquation
 from .error import residual_error, tail_error
 from .preconditioner import Preconditioner
@@ -60,7 +61,8 @@ class Subspace:
     """A trial space for the first-order wave function: vectors v_i of amplitudes, with v_i.S.v_j = delta_ij.
 
     In it the equation is (m + i g) a = -h, with m[i, j] = v_i.M.v_j and h[i] = v_i.h1.
-    `stack` is [vector, 3, amplitude], and `histories` is E(2) as [shift, step]. It holds `most` vectors at most.
+    `stack` is [vector, v or M v or S v, amplitude], and `histories` is E(2) as [shift, step]. It holds `most` vectors
+    at most, in the precision of the products.
     """
 
     def __init__(
@@ -80,7 +82,7 @@ class Subspace:
         self.precondition: Callable[[Array, float], Array] = preconditioner.apply
         self.boost: Callable[[Array], Array] = preconditioner.boost
         self.size, self.most, self.restarts, self.stalled = 0, max(most, 8 * len(shifts) + 16), 0, False
-        self.stack = np.empty((0, 3, equation.distribution.local))  # v, M v and S v of each basis vector
+        self.stack = np.empty((0, 3, equation.distribution.local), SINGLE if equation.to_double else DOUBLE)
         self.m, self.h = np.zeros((0, 0)), np.zeros(0)
         self.histories = np.zeros((len(shifts), 0))
         self._first, self._weights = first, cache(lambda shift: abs(equation.diagonal(shift)))
@@ -91,11 +93,24 @@ class Subspace:
     def steps(self) -> int:
         return self.histories.shape[1]
 
+    def _combined(self, coefficients: Array, part: int) -> Array:
+        """The sum over the basis of coefficient x (v, M v or S v)."""
+        return np.asarray(coefficients.astype(self.stack.dtype) @ self.stack[: self.size, part], float)
+
+    def _overlaps(self, part: int, vector: Array) -> Array:
+        """Collective. Of each v, M v or S v of the basis with this vector."""
+        return self.team.sum(np.asarray(self.stack[: self.size, part] @ vector.astype(self.stack.dtype), float))
+
+    def _sharpen(self) -> bool:
+        """Collective. Goes on in double precision. True if that is a change."""
+        self.stack = self.stack.astype(DOUBLE, copy=False)
+        return self.equation.sharpen()
+
     def _residual(self, k: int) -> Array:
         """h1 + (M + i g S) a, for shift number k."""
-        equation, stack, shift, a = self.equation, self.stack[: self.size], self.shifts[k], self._coefficients[k]
+        equation, shift, a = self.equation, self.shifts[k], self._coefficients[k]
         parts = np.array([a.real, a.imag])
-        m_a, s_a = parts @ stack[:, 1], parts @ stack[:, 2]
+        m_a, s_a = self._combined(parts, 1), self._combined(parts, 2)
         residual = equation.h1 + m_a[0] - shift * s_a[1]
         return np.asarray(equation.kept * (residual + 1j * (m_a[1] + shift * s_a[0]) if shift else residual))
 
@@ -150,7 +165,13 @@ class Subspace:
             for part in (turned.real, turned.imag):
                 yield equation.kept * self.boost(part) if whole else part
 
-    def append(self, vectors: Array) -> None:
+    def restore(self, vectors: Array) -> None:
+        """Add a stored (v, M v, S v). One with every digit was made after the products had gone to double precision."""
+        if self.team.sum(np.array(np.count_nonzero(vectors != vectors.astype(self.stack.dtype)))):
+            self._sharpen()
+        self._append(vectors)
+
+    def _append(self, vectors: Array) -> None:
         """Add one (v, M v, S v) that is orthonormal to the rest."""
         if self.size == len(self.stack):  # in place, without a second copy
             self.stack.resize(
@@ -158,9 +179,9 @@ class Subspace:
             )
         self.stack[self.size] = vectors
         self.size += 1
-        row = self.team.sum(np.append(self.stack[: self.size, 0] @ vectors[1], vectors[0] @ self.equation.h1))
-        self.m, self.h = np.pad(self.m, (0, 1)), np.append(self.h, row[-1])
-        self.m[-1] = self.m[:, -1] = row[:-1]
+        (v, m_v, _), dot = self.stack[self.size - 1], self.equation.distribution.dot
+        self.m, self.h = np.pad(self.m, (0, 1)), np.append(self.h, dot(v, self.equation.h1))
+        self.m[-1] = self.m[:, -1] = self._overlaps(0, m_v)
         self.histories = np.column_stack([self.histories, self._solve()])
 
     def _restart(self) -> None:
@@ -175,7 +196,7 @@ class Subspace:
         turn = self.team.on_root(kept)
         for start in range(0, self.stack.shape[2], _COLUMNS):
             part = self.stack[: self.size, :, start : start + _COLUMNS]
-            part[: turn.shape[1]] = np.tensordot(turn.T, part, 1)
+            part[: turn.shape[1]] = np.tensordot(turn.T.astype(part.dtype), part, 1)
         self.m, self.h, self.size, self.restarts = (
             turn.T @ self.m @ turn,
             turn.T @ self.h,
@@ -194,14 +215,14 @@ class Subspace:
             if before == 0:
                 continue
             for _ in range(2):
-                vector = vector - dot(self.stack[: self.size, 2], vector) @ self.stack[: self.size, 0]
+                vector = vector - self._combined(self._overlaps(2, vector), 0)
             while True:
                 m_v, s_v = self.equation.apply(vector)
                 norm, length = self.team.sum(np.array([vector @ s_v, vector @ vector]))
-                if norm > _ROUNDED * max(length, 1e-6 * before) or not self.equation.sharpen():
+                if norm > _ROUNDED * max(length, 1e-6 * before) or not self._sharpen():
                     break
             if norm > _NULL * max(length, 1e-8 * before):
-                self.append(np.array([vector, m_v, s_v]) / np.sqrt(norm))
+                self._append(np.array([vector, m_v, s_v]) / np.sqrt(norm))
                 return True
         self._spanned = True
         self.stalled = bool(self.errors.max() > tolerance)
@@ -221,7 +242,7 @@ class Subspace:
 
     def vectors(self, k: int) -> Array:
         """x = sum of Re(a_i) v_i for shift number k, with M x and S x from the stored products."""
-        return np.asarray(np.tensordot(self._coefficients[k].real, self.stack[: self.size], 1))
+        return np.array([self._combined(self._coefficients[k].real, part) for part in range(3)])
 
     def solutions(self) -> list[Solution]:
         """Collective."""
