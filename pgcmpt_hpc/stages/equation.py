@@ -3,6 +3,7 @@
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Problem:
         state, own, rest = self.state, np.zeros(self.basis.distribution.local), ~self.is_leading
         if len(border):
             source = self.excitations.source(state, apart=self.leading)
-            found = source.with_norm(grid, lambda p, q: p in self.leading and q not in self.leading)
+            found = source.with_norm(grid, dict.fromkeys(product(self.leading, self.others), 1))
             members = np.flatnonzero(np.isin(source.fock.amplitudes.space.origin, self.leading))
             pieces = self.basis.distribution.pieces()
             wanted = {int(members[q]): (k := np.arange(x.start, x.stop), np.ones(len(k))) for q, x, _ in pieces}

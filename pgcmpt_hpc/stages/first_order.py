@@ -1,6 +1,6 @@
 """Setting up the first-order equation of one state: its basis, its right-hand side, its operator and its truncation."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -186,14 +186,16 @@ class Source:
     def distribution(self) -> Distribution:
         return self.fock.amplitudes.distribution
 
-    def with_norm(self, grid: Grid, wanted: Callable[[int, int], bool]) -> Array:
-        """Collective. N r, from those pairs of vacua alone whose bra and ket are `wanted`."""
+    def with_norm(self, grid: Grid, pairs: dict[tuple[int, int], int]) -> Array:
+        """Collective. N r, from these pairs of a bra's vacuum and a ket's alone, each so many times."""
         space, team = self.fock.amplitudes.space, self.job.team
-        tasks = [task for task in regular_tasks(space, grid) if wanted(space.origin[task.bra], space.origin[task.ket])]
+        tasks = [
+            task for task in regular_tasks(space, grid) if (space.origin[task.bra], space.origin[task.ket]) in pairs
+        ]
         if not tasks:
             return np.zeros(self.distribution.local)
         plan = team.on_root(lambda: make_plan(space, grid, team.size, self.job.config.run.group_size, tasks))
-        projected = ProjectedSpace(self.fock, grid, self.sector, self.merged)
+        projected = ProjectedSpace(self.fock, grid, self.sector, self.merged, pairs)
         with closing(MatrixFree(projected, plan.share(team.rank), 0, fock=False)) as kernels:
             return kernels.apply(self.amplitudes)[0]
 

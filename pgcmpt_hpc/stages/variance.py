@@ -43,6 +43,8 @@ def _between_others(job: Job, projection: Projection, done: set[int], states: li
     force, rule, names = projection.force, projection.rule, [item.name for item in projection.vacua]
     content = force.hamiltonian.key, names, rule, sorted(done), bool(job.config.vacua.window)
     keys = {fingerprint(content, state.label, state.weights): state for state in states}
+    # N is symmetric, so one order of two vacua stands for both.
+    pairs = {(p, q): 1 + (p != q) for p in range(len(names)) for q in range(p + 1) if not {p, q} <= done}
 
     def compute(missing: list[str]) -> Iterator[dict[str, float]]:
         excitations = Excitations.of(job, force, projection.with_common_parity, force.one_body, rule.symmetries, None)
@@ -50,7 +52,7 @@ def _between_others(job: Job, projection: Projection, done: set[int], states: li
             state = keys[key]
             source = excitations.source(state)
             grid = job.team.agreed(rule.for_excitations(projection.spreads, state.label.spin))
-            product = source.with_norm(grid, lambda p, q: not {p, q} <= done)
+            product = source.with_norm(grid, pairs)
             yield {key: float(source.distribution.dot(source.amplitudes, product))}
             job.stop_if_asked()
 

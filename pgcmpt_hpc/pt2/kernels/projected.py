@@ -67,12 +67,14 @@ class ProjectedSpace:
 
     The kernel of F is the derivative of that of the norm along r -> exp(eps f) r.
     A vacuum in `merged` has one member, which is the sum of its usual ones with these weights.
+    The kernels of the pairs of vacua in `factors` count so many times.
     """
 
     basis: FockBasis
     grid: Grid
     sector: Sector
     merged: Mapping[int, Array] = field(default_factory=dict)
+    factors: Mapping[tuple[int, int], int] = field(default_factory=dict)
 
     @property
     def space(self) -> FirstOrderSpace:
@@ -96,6 +98,7 @@ class ProjectedSpace:
     def weights(self, bra: int, ket: int) -> Array:
         """Of each turn in P, between the members of two vacua: [turn, i, k]."""
         found = self.angles(bra, ket).weights(self.sector, self._combinations(bra), self._combinations(ket))
+        found = found * self.factors.get((self.space.origin[bra], self.space.origin[ket]), 1)
         return found.real if self.grid.time_even else found
 
     def gauge(self, species: int, bra: Bogoliubov, ket: Bogoliubov) -> Gauge:
