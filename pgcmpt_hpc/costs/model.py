@@ -307,7 +307,7 @@ def with_growth(model: Model, spaces: Spaces, no_core: bool) -> Model:
     count = min(config.vacua.most_grown, 2 + turn_in_growth(spaces, numbers).parameters)
     if config.vacua.grow is True:
         count = expected_size(turns, turn_in_growth(spaces, numbers), states)
-        count = min(count, size_without_a_core(states)) if no_core else count
+        count = min(count, size_without_a_core(config.labels, symmetry.period == AXIAL)) if no_core else count
     return replace(
         model,
         vacua=[*model.vacua, *[vacuum] * count],

@@ -18,6 +18,7 @@ BUILD = 130.0  # one element of W or of its derivative
 MOVE = 450.0  # one element through a gather or a sparse map, and the passes that go with it
 CALLS = 4.5e8  # the Python calls of one task
 _EFFICIENCY = 0.9  # of the blocks, against that product
+_TWO_PRIMES = 0.69  # the share of a matrix between pairs that has two primed indices at most
 COMPLEX = 3.0  # the entries of an assembled operator at a complex turn against a real one
 
 
@@ -86,6 +87,7 @@ def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, 
         count = planes[s] if s == t else kinds
         kept = min(_pairs(bra[t], ket[t], int(bra[t].balanced)), rows[t]) * half if s == t else rows[t] * half
         steps = (1.1 if s == t and left < 1 else 3) * 2 * kept * columns[s] * (columns[t] * right + rows[s] * left)
+        steps *= 1 if whole else _TWO_PRIMES
         built = count * rows[s] * columns[s] * half * (1 if s == t else 4)
         closed += Work(count * steps, built, 2 * (columns[s] * columns[t] * right + rows[s] * rows[t] * left))
     for s in () if whole else (0, 1):
@@ -104,7 +106,10 @@ def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, 
         for t in (0, 1) if all(sizes) else ():
             out, given = _pairs(bra[t], ket[t], int(bra[t].balanced or s != t)), _pairs(ket[t], bra[t], 1)
             count, singles = planes[s] if s == t else 1, q if ket[s].balanced else p + q
-            external += Work(6 * count * kinds * states * singles * out * (given + p), 2 * kinds * count * out * given)
+            entries = given * q + _pairs(ket[t], bra[t], 0) * (singles - q)  # of T, with one primed index at most
+            external += Work(
+                6 * count * kinds * states * out * (entries + singles * p), 2 * kinds * count * out * given
+            )
     return closed, external
 
 

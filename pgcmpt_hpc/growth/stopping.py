@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..common.nucleus import Label
 from ..results.growth import Round
 from .extrapolation import EXACT, LEAST_POINTS
 
@@ -20,9 +21,13 @@ def next_size(size: int) -> int:
     return max(size + 2, round(RATIO * size))
 
 
-def size_without_a_core(states: int) -> int:
-    """There the second order gives more for less."""
-    return 4 + 2 * states
+def size_without_a_core(wanted: Sequence[Label], axial: bool) -> int:
+    """There the second order gives more for less.
+
+    In the large spaces of `axial` determinants, E(2) loses as much as the PGCM gains by those that do not lead.
+    """
+    later = [label for label in wanted if label.parity and label.index > 1]
+    return max(len(wanted) + len(later), 2) if axial else 4 + 2 * len(wanted)
 
 
 def last_gain(rounds: Sequence[Round], label: str) -> float:

@@ -67,9 +67,9 @@ def peak_memory() -> float:
     return float(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * (1 if sys.platform == "darwin" else 1024)
 
 
-def product_time(size: int, seconds: float = 0.0) -> float:
+def product_time(size: int, seconds: float = 0.0, kind: type = float) -> float:
     """The least time of one real matrix product, among three or as many as fill these seconds."""
-    a, b = np.random.default_rng(0).normal(size=(2, size, size))
+    a, b = np.random.default_rng(0).normal(size=(2, size, size)).astype(kind)
     times: list[float] = []
     while len(times) < 3 or sum(times) < seconds:
         start = time.perf_counter()

@@ -262,7 +262,10 @@ class _Growth:
             return "the wanted states are exact"
         if self.job.config.vacua.grow is not True:
             return None
-        if self.h.no_core and len(state.determinants) >= size_without_a_core(len(wanted)):
+        # A state that is missing, or that has a spurious one near it, needs further rounds in any space.
+        settled = not state.lawson and set(wanted) <= {x.label for x in state.rounds[-1].states}
+        size = size_without_a_core(list(map(Label.parse, wanted)), settled and self.symmetry.period == AXIAL)
+        if self.h.no_core and len(state.determinants) >= size:
             return "without a core, the second order gives more for less"
         return too_dear(state.rounds, wanted, state.turns, turn_in_growth(self.h.spaces, self.h.numbers))
 

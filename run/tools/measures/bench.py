@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomlkit
 from mpi4py import MPI
 
@@ -48,7 +49,8 @@ class Bench:
     def __init__(self, options: argparse.Namespace, scratch: Path) -> None:
         self.options, self.scratch = options, scratch
         self.unit = product_time(2415)
-        self.speed = 2 * 2415**3 / self.unit  # operations a second of one core
+        times = {"double": self.unit, "single": product_time(2415, kind=np.float32)}
+        self.speeds = {name: 2 * 2415**3 / own for name, own in times.items()}  # operations a second of one core
 
     def file(self, name: str) -> Path:
         """A force, from anywhere below the folder of forces."""

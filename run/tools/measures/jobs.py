@@ -32,12 +32,10 @@ def job(bench: Bench, name: str, path: Path, settings: dict[str, Any]) -> Iterat
             found["timings"]["stages"]["PT2 solve"]["seconds"] / state["products"],
             state["work"]["operations"],
         )
+        precision = "single" if state["precision"] == "single" else "double"
+        share = operations / step / (2 * bench.speeds[precision])
         yield "  operations of a product", operations, ""
-        yield (
-            "  a whole step against so many in a large matrix product",
-            operations / step / (2 * bench.speed),
-            "of its speed",
-        )
+        yield f"  a whole step against a large matrix product in {precision} precision", share, "of its speed"
 
 
 def _jobs(bench: Bench, *names: str) -> Iterator[Row]:

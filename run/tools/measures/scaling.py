@@ -37,8 +37,7 @@ def ranks(bench: Bench) -> Iterator[Row]:
 
     eight = {"vacua.q20": [-12.0, -8.0, -4.0, 2.0, 6.0, 14.0, 20.0], "vacua.starts": 1, "pt2.enabled": False}
     yield from speedup("PGCM kernels, 8 vacua", "ne20_emax4", "PGCM kernels", eight)
-    yield from speedup("the whole of ne20_emax3", "ne20_emax3", None, {})
-    yield from speedup("20 steps of the solve of ne20_emax8", "ne20_emax8", "PT2 solve", {"pt2.max_iterations": 20})
+    yield from speedup("the whole of ne20_emax8", "ne20_emax8", None, {})
 
 
 def memory(bench: Bench) -> Iterator[Row]:
