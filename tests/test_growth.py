@@ -187,6 +187,22 @@ def test_any_ranks_stops_and_sizes_end_at_the_same_vacua(tmp_path):
     assert broken["growth"]["stopped"] == "vacua.grow allows 5"
 
 
+def test_a_large_space_grows_a_vacuum_for_each_state_and_the_same_on_any_ranks(tmp_path):
+    """At emax = 5 the force acts through the occupied orbitals."""
+    tables = model("Be8", 5, vacua={"grow": True}, states={"list": ["0+1", "2+1"]}, pt2={"enabled": False})
+    (path := tmp_path / "in.toml").write_text(toml_text(tables))
+    one, two = (run_command(path, tmp_path / str(ranks), {"run.threads": 1}, ranks=ranks, last=()) for ranks in (1, 2))
+    assert len(one["vacua"]) == 2 and figures(one) == approx(figures(two), abs=1e-9)
+    named = run(tables, settings={"vacua.grow": False, "vacua.pairing": 0})
+    assert all(x["e_pgcm"] < y.e_pgcm - 0.1 for x, y in zip(one["states"], named.states, strict=True))
+
+
+def test_a_state_with_a_spurious_one_below_it_gets_further_rounds(monkeypatch):
+    monkeypatch.setattr("pgcmpt_hpc.costs.growth._TRIAXIAL", 0)
+    found = run(model("He4", 2, vacua={"grow": True}, states={"list": ["0+1", "1-1"]}, pt2={"enabled": False}))
+    assert len(found.vacua) > 2 and found.state("1-1").e_cm < 8
+
+
 def test_a_first_look_that_finds_the_error_of_its_grid_chooses_no_ground_state():
     """A hole in 0s gives spins that no well has. The exact ground state is 3/2- at -30.823, and 3/2+ is 7.6 MeV up."""
     (state,) = run(ROOT / "tests/stored/1.1.0/no_vacua.toml", settings={"pt2.enabled": False}).states

@@ -38,6 +38,16 @@ def test_error_estimate_covers_the_true_error():
     assert state.details["precision"] == "mixed"
 
 
+def test_a_solve_that_went_to_double_precision_resumes_in_it(tmp_path):
+    tables = model("Be8", 2, vacua={"q20": [-0.7, 1.5], "starts": 1}, pt2={"tolerance": 1e-2, **FREE})
+    whole = pgcmpt_hpc.run(tables).states[0]
+    steps = whole.details["iterations"]
+    for most in (2, steps - 1, 1000):
+        found = pgcmpt_hpc.run(tables, tmp_path, settings={"pt2.max_iterations": most}).states[0]
+    assert found.details["resumed_steps"] == steps - 1 and found.details["precision"] == "mixed"
+    assert found.details["history"] == approx(whole.details["history"], abs=1e-6)
+
+
 @pytest.mark.parametrize("keys", [{}, {"shift": 0.0}, {"energy_cut": 70.0}])
 def test_the_factors_of_an_assembled_operator_converge_faster(monkeypatch, keys):
     factored = state_of("Be8", 2, DETERMINANTS, operator="assembled", **keys)
