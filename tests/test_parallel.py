@@ -69,7 +69,7 @@ FAULTY = """
 """
 
 
-@pytest.mark.parametrize("place", ["wick.carry", "subspace.Subspace.append"])
+@pytest.mark.parametrize("place", ["wick.carry", "subspace.Subspace._append"])
 def test_an_exception_on_one_rank_ends_the_job(tmp_path, place):
     program = script(tmp_path, FAULTY.format(place=place, fault="raise MemoryError('no room')"))
     done = pgcmpt(
@@ -80,7 +80,7 @@ def test_an_exception_on_one_rank_ends_the_job(tmp_path, place):
 
 
 def test_a_killed_rank_ends_the_job(tmp_path):
-    program = script(tmp_path, FAULTY.format(place="subspace.Subspace.append", fault="os.kill(os.getpid(), 9)"))
+    program = script(tmp_path, FAULTY.format(place="subspace.Subspace._append", fault="os.kill(os.getpid(), 9)"))
     assert pgcmpt("run", small_input(tmp_path), "-o", tmp_path / "out", ranks=2, program=program).returncode not in (
         0,
         2,
