@@ -245,6 +245,13 @@ def test_the_estimate_knows_the_stage(tmp_path):
     assert json.loads(pgcmpt("estimate", path, "--json", *sets({"pt2.enabled": True})).stdout)["stages"]["Growth"] > 0
 
 
+def test_the_estimate_knows_that_grown_vacua_without_a_core_solve_slowly():
+    tables = {"nucleus": {"name": "Ne20"}, "interaction": {"builtin": "volkov", "emax": 8, "hw": 16.0}}
+    tables["states"] = {"list": ["0+1", "2+1", "4+1"]}
+    grown, named = (Forecast(load(tables, own)).model for own in ({}, {"vacua.q20": [10, 20, 30], "vacua.pairing": 0}))
+    assert grown.steps > 3 * named.steps and grown.pt2(1).dimension == approx(2 * named.pt2(1).dimension, rel=0.01)
+
+
 def rounds_of(energies, variances):
     states = [RoundState(label="0+1", e_pgcm=e, variance=v) for e, v in zip(energies, variances, strict=True)]
     return [Round(vacua=2 * k + 2, states=(state,)) for k, state in enumerate(states)]

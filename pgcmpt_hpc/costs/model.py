@@ -32,7 +32,7 @@ from .three_body import PGCM_STEPS, ReductionCost
 
 _STEP = 1.2e8  # operations for the small solve and the calls of one step
 _SLACK = 1.4  # measured over modelled time of a product, when all cores share the memory bus
-_LEADING = 2  # of the grown vacua, typically
+_LEADING = 2  # of the grown vacua, typically; one more without a core
 _SERIAL = 0.03  # the share of a growth that more ranks do not shorten
 _START_SECONDS = 1.5
 _COPY = 3.0  # doubles for each element, in the force in both couplings
@@ -88,7 +88,13 @@ class Model:
     @property
     def steps(self) -> int:
         spherical = all(spread.spin[0] > 1 - 1e-6 for spread in self.spreads)
-        return min(expected_steps(self._space, spherical, self.config.pt2.tolerance), self.config.pt2.max_iterations)
+        keys = self.config.pt2
+        return min(expected_steps(self._space, spherical, keys.tolerance, self._grown_freely), keys.max_iterations)
+
+    @property
+    def _grown_freely(self) -> bool:
+        """Whether vacua are grown without a core."""
+        return self.grown > 0 and sum(self.rule.numbers) == self.config.nucleus.mass
 
     @cached_property
     def _sectors(self) -> list[Sector]:
@@ -113,7 +119,7 @@ class Model:
     @cached_property
     def _space(self) -> FirstOrderSpace:
         """Of the dearest state, on its leading vacua."""
-        leading = self.config.pt2.leading or len(self.vacua) - self.grown + _LEADING
+        leading = self.config.pt2.leading or len(self.vacua) - self.grown + _LEADING + self._grown_freely
         counts = max(self._counts, key=sum)
         last = np.flatnonzero(counts)[:leading][-1]
         own = tuple(count if q <= last else 0 for q, count in enumerate(counts))

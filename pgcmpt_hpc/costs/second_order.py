@@ -21,7 +21,7 @@ _FACTORS = 0.6  # times the cube of the dimension
 _FACTORED_STEPS = 18
 _SINGLE = 0.6  # the time of a product in single precision, against one in double
 _FEWEST_QUICK = 500  # amplitudes, below which there is nothing to gain
-_BASIS = 60.0  # one element of one basis vector, in one step
+_BASIS = 380.0  # one element of one basis vector, in the eight passes of a step, which memory limits
 _LAYOUT = 1e5  # one amplitude that a rank works on: its tables, and H40
 
 
@@ -29,11 +29,15 @@ def amplitudes_of(space: FirstOrderSpace) -> float:
     return sum(sum(amplitude_counts(space.shapes(q))) for q in range(len(space.vacua)))
 
 
-def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float) -> int:
-    """A fit to typical solves. A closed shell needs only the first guess."""
+def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float, alike: bool) -> int:
+    """A fit to typical solves. A closed shell needs only the first guess.
+
+    Determinants that were grown without a core are so `alike` that several take as many steps as paired vacua.
+    """
     if spherical and len(space.vacua) == 1 and not space.paired:
         return 1
-    at_one_kev, power = (210, 0.55) if space.paired else (65, 0.3)
+    slow = space.paired or (alike and np.count_nonzero(space.counts) > 1)
+    at_one_kev, power = (250, 0.6) if slow else (65, 0.3)
     return int(min(max(at_one_kev * (1e-3 / tolerance) ** power, LEAST_STEPS), 0.6 * amplitudes_of(space) + 2))
 
 

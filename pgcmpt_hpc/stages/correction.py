@@ -26,7 +26,8 @@ def _on_grid(
 ) -> Correction:
     job, label, spreads = problem.job, problem.state.label, projection.spreads
     keys, spherical = job.config.pt2, all(spread.spin[0] > 1 - 1e-6 for spread in spreads)
-    steps = expected_steps(problem.basis.space, spherical, keys.tolerance)
+    alike = bool(job.config.vacua.grow) and projection.force.hamiltonian.no_core
+    steps = expected_steps(problem.basis.space, spherical, keys.tolerance, alike)
     with ExitStack() as stack:
         with job.stage("PT2 set-up", str(label)):
             setup = set_up(problem, grid, steps, stack, single)
