@@ -165,6 +165,12 @@ def test_an_automatic_grid_is_refined_past_one_that_equals_the_quick_one(monkeyp
     assert state.converged and state.details["beta_points"] > 2
 
 
+def test_auto_counts_the_steps_that_the_factors_of_a_small_operator_save():
+    tables = model("He4", 2, vacua={"q20": [1.0, 2.0], "q30": 2.0, "pairing": 0, "starts": 1})
+    (state,) = pgcmpt_hpc.run(tables).states
+    assert state.details["dimension"] < 500 and state.details["operator"] == "assembled"
+
+
 def test_a_coarse_grid_is_flagged():
     results = pgcmpt_hpc.run(model("Be8", 2, projection={"beta_points": 2}, pt2={"tolerance": 0.01}))
     assert not results.converged

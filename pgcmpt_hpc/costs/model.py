@@ -30,7 +30,6 @@ from .memory import BASE, automatic, check_assembled, gib, kept_bytes
 from .second_order import Resources, amplitudes_of, expected_steps, first_refinement, resources
 from .three_body import PGCM_STEPS, ReductionCost
 
-_STEP = 1.2e8  # operations for the small solve and the calls of one step
 _SLACK = 1.4  # measured over modelled time of a product, when all cores share the memory bus
 _LEADING = 2  # of the grown vacua, typically; one more without a core
 _SERIAL = 0.03  # the share of a growth that more ranks do not shorten
@@ -193,7 +192,7 @@ class Model:
         if found:
             need = found.needs[operator]
             talk = need.steps * (found.message / _BANDWIDTH + 30 * _LATENCY * np.log2(ranks)) * (ranks > 1)
-            cost = need.cost * (_SLACK if operator == "matrix-free" else 1) + need.steps * _STEP
+            cost = need.cost * (_SLACK if operator == "matrix-free" else 1)
             cost += _SLACK * found.plan.cost * self._beyond_leading  # their part of h1
             states = sum(map(sum, self._counts)) / max(map(sum, self._counts))
             times["PT2"] = states * (cost / speed + float(talk))

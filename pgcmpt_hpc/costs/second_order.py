@@ -22,6 +22,7 @@ _FACTORED_STEPS = 18
 _SINGLE = 0.6  # the time of a product in single precision, against one in double
 _FEWEST_QUICK = 500  # amplitudes, below which there is nothing to gain
 _BASIS = 380.0  # one element of one basis vector, in the eight passes of a step, which memory limits
+_STEP = 1.2e8  # the small solve and the calls of one step
 _LAYOUT = 1e5  # one amplitude that a rank works on: its tables, and H40
 
 
@@ -130,15 +131,14 @@ def resources(
     local, vectors = dimension / ranks, min(steps, basis_bound(keys.max_basis, dimension))
     basis_memory = 24 * local * (vectors * (0.5 if single else 1) + 20)
     basis_cost = _BASIS * (0.5 if single else 1) * local * steps * vectors / 2
-    free = Need(
-        (steps * (_SINGLE if single else 1) + 5) * plan.cost + basis_cost + _LAYOUT * held, memory + basis_memory, steps
-    )
+    products = (steps * (_SINGLE if single else 1) + 5) * plan.cost
+    free = Need(products + steps * _STEP + basis_cost + _LAYOUT * held, memory + basis_memory, steps)
     stored, block = (kept * dimension) ** 2 / ranks, min((kept * sizes.max()) ** 2, BLOCK)
     factored = kept * dimension * (kept * dimension <= LARGEST)
     steps = min(steps, _FACTORED_STEPS) if factored else steps
     each = [grid.angles(space.period(p), space.period(q)) for p in space.members_of for q in space.members_of]
     turns = float(np.mean([len(angles) * (1 if angles.real else COMPLEX) for angles in each]))
-    cost = stored * (_ASSEMBLY * turns + _STORED_PRODUCT * steps) + 6 * plan.cost
+    cost = stored * (_ASSEMBLY * turns + _STORED_PRODUCT * steps) + 6 * plan.cost + steps * _STEP
     cost += _FACTORS * factored**3 if factored else basis_cost
     memory = 16 * stored + max(110 * block, 16 * factored**2) + free.memory
     # PETSc's 32-bit indices bound the entries of one rank.
