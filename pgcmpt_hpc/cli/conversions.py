@@ -7,7 +7,7 @@ from typing import Any
 from ..api.session import Session
 from ..common.progress import Progress
 from ..config.schema import InteractionKeys
-from ..config.validate import force_table, load
+from ..config.validate import force_table
 from ..errors import InputError
 from ..formats.detect import named_format
 from ..formats.me2j import me2j_lines
@@ -23,7 +23,7 @@ from ..results.doubts import survives
 from ..results.report import three_body_lines
 from ..stages.chiral import two_body_of
 from ..storage.files import write_atomically
-from .interactions import ThreeBodyFile, file_keys, interaction_lines, plain_runner
+from .interactions import ThreeBodyFile, interaction_keys, interaction_lines, is_input, plain_runner
 
 
 def _write_interaction(team: Team, own: Interaction | None, target: Path) -> list[str]:
@@ -69,7 +69,7 @@ def _write_three_body(team: Team, keys: InteractionKeys, target: Path) -> list[s
 
 
 def _write_hamiltonian(world: Any, path: Path, target: Path, settings: dict[str, Any]) -> tuple[list[str], bool]:
-    source = path if path.suffix.lower() == ".toml" else {"interaction": force_table(path)}
+    source = path if is_input(path) else {"interaction": force_table(path)}
     session = Session(source, settings | {"pt2.enabled": False}, None, world, False, Progress(), lambda: False)
     h, doubts = session.pipeline.hamiltonian, session.job.doubts
     notes = (f"it is the Hamiltonian of {h.nucleus.name} alone", *three_body_lines(h.three_body))
@@ -84,15 +84,15 @@ def write_converted(
 ) -> tuple[list[str], bool]:
     """Collective. Lines that describe what was written, and whether all steps to it converged."""
     team = Team(world)
-    kind, is_input = named_format(target), path.suffix.lower() == ".toml"
+    kind = named_format(target)
     if not _is_no2b(target) and (kind not in ("hdf5", "snt", "me2j") or target.suffix.lower() == ".gz"):
         raise InputError(f"{target}: the target must end in .h5, .snt, .me2j or .stream.bin")
     if team.on_root(target.exists) and not overwrite:
         raise InputError(f"{target} exists already; give --overwrite to replace it")
     three_body = _is_no2b(target) or (kind == "hdf5" and is_three_body(target))
-    if (is_input or any(name.startswith("nucleus.") for name in settings)) and not (three_body or kind == "me2j"):
+    if (is_input(path) or any(name.startswith("nucleus.") for name in settings)) and not (three_body or kind == "me2j"):
         return _write_hamiltonian(world, path, target, settings)
-    keys = team.on_root(lambda: load(path, settings).interaction if is_input else file_keys(path, settings))
+    keys = team.on_root(lambda: interaction_keys(path, settings))
     if three_body or not (keys.file or keys.builtin):
         return _write_three_body(team, keys, target), True
     lines = _write_interaction(team, two_body_of(plain_runner(team), keys), target)

@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..config.schema import InteractionKeys
 from ..results.report import report
 from ..storage.reading import MAGIC, kind_of, open_any, starts_with
 from .guard import under_mpi
@@ -79,20 +78,22 @@ def _stored_lines(path: Path) -> list[str] | None:
 def inspect(options: argparse.Namespace) -> int:
     def work(world: Any) -> int:
         from ..config.document import parse_settings
-        from ..config.validate import force_table, load
+        from ..config.validate import force_table
         from ..parallel.team import Team
         from ..stages.chiral import two_body_of
-        from .interactions import ThreeBodyFile, chiral_lines, file_keys, interaction_lines, plain_runner
+        from .interactions import (
+            ThreeBodyFile,
+            chiral_lines,
+            interaction_keys,
+            interaction_lines,
+            is_input,
+            plain_runner,
+        )
 
-        team, path, is_input = Team(world), options.path, options.path.suffix.lower() == ".toml"
-
-        def keys_of() -> InteractionKeys:
-            settings = parse_settings(options.set)
-            return load(path, settings).interaction if is_input else file_keys(path, settings)
-
-        stored = not (options.set or is_input) and team.on_root(lambda: "file" in force_table(path))
+        team, path = Team(world), options.path
+        stored = not (options.set or is_input(path)) and team.on_root(lambda: "file" in force_table(path))
         lines = team.on_root(lambda: _stored_lines(path)) if stored else None
-        keys = None if lines else team.on_root(keys_of)
+        keys = None if lines else team.on_root(lambda: interaction_keys(path, parse_settings(options.set)))
         if keys and (keys.file or keys.builtin):
             interaction = two_body_of(plain_runner(team), keys, strict=False)
             lines = team.on_root(lambda: [*interaction_lines(interaction), *chiral_lines(keys)] if interaction else [])

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.terminal import Printer
 from ..config.schema import InteractionKeys, Origin, RunKeys
-from ..config.validate import checked_interaction, force_table, refuse, section
+from ..config.validate import checked_interaction, force_table, load, refuse, section
 from ..errors import InputError
 from ..formats.builtin import chiral_three_body, chiral_two_body, three_body_name
 from ..formats.threebody.load import holds_three_body, open_three_body
@@ -31,8 +31,17 @@ from ..stages.runner import Runner
 _ENERGIES = (25.0, 50.0, 100.0, 200.0)  # MeV
 
 
-def file_keys(path: Path, settings: dict[str, Any]) -> InteractionKeys:
-    """For a file that is given alone, or the name of a built-in force. A three-body file is their `three_body`."""
+def is_input(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def interaction_keys(path: Path, settings: dict[str, Any]) -> InteractionKeys:
+    """Of an input, a file that is given alone, or the name of a built-in force.
+
+    A three-body file is their `three_body`.
+    """
+    if is_input(path):
+        return load(path, settings).interaction
     origin, table = Origin(str(path), {}), {}
     for dotted, value in settings.items():
         if not dotted.startswith("interaction."):
