@@ -38,7 +38,7 @@ def key(
 
 
 _ANY = (-1e6, 1e6)
-EM = "em1.8/2.0"
+EM, EM_SRG = "em1.8/2.0", 1.8  # its name, and the fm^-1 to which its two-body part is evolved
 CHIRAL = (EM, "n3lo", "nnlo-opt")
 CHIRAL_EMAX, CHIRAL_HW = 4, 16.0  # by default
 BUILTIN = (*CHIRAL, "brink-boeker", "volkov", "custom")

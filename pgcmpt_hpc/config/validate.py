@@ -18,6 +18,7 @@ from .schema import (
     CHIRAL_EMAX,
     CHIRAL_HW,
     EM,
+    EM_SRG,
     PATH_KEYS,
     SECTIONS,
     Config,
@@ -142,8 +143,8 @@ def _with_chiral_defaults(origin: Origin, keys: InteractionKeys) -> InteractionK
         return keys
     if keys.terms:
         refuse(origin, "interaction.terms", "applies only to a model force")
-    if keys.builtin == EM and keys.srg not in (None, 1.8):
-        refuse(origin, "interaction.srg", f'{EM} is evolved to 1.8; for another value take "n3lo", with cd and ce')
+    if keys.builtin == EM and keys.srg not in (None, EM_SRG):
+        refuse(origin, "interaction.srg", f'{EM} is evolved to {EM_SRG}; for another value take "n3lo", with cd and ce')
     if keys.builtin != EM and set(given) & set(_COUPLINGS) and None in (keys.cd, keys.ce):
         refuse(origin, f"interaction.{given[-1]}", "a three-body force needs both interaction.cd and interaction.ce")
     if keys.has_own_three_body and keys.three_body:

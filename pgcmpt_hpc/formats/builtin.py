@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ..basis.orbits import Space
-from ..config.schema import CHIRAL, EM, InteractionKeys, TermKeys
-from ..interaction.chiral.forces import EM_CONTACTS, EM_CUTOFF, EM_POWER, EM_SRG, ThreeBodyForce, outline_of
+from ..config.schema import CHIRAL, EM, EM_SRG, InteractionKeys, TermKeys
+from ..interaction.chiral.forces import EM_CONTACTS, EM_CUTOFF, EM_POWER, ThreeBodyForce, outline_of
 from ..interaction.chiral.potentials import POTENTIALS
 from ..interaction.chiral.three_body import Couplings
 from ..interaction.chiral.two_body import TwoBodyForce

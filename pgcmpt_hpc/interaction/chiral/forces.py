@@ -16,7 +16,7 @@ from .two_body import J_MAX, TwoBodyForce
 
 _METHOD = 1  # must rise with any change of the elements, so that no cache or checkpoint serves the earlier ones
 # K. Hebeler and others, Phys. Rev. C 83 (2011) 031301
-EM_SRG, EM_CONTACTS, EM_CUTOFF, EM_POWER = 1.8, (1.264, -0.120), 394.654, 4
+EM_CONTACTS, EM_CUTOFF, EM_POWER = (1.264, -0.120), 394.654, 4
 
 
 def outline_of(force: TwoBodyForce) -> Interaction:
