@@ -93,8 +93,8 @@ def _leading_values(values: TextValues, count: int) -> Array:
     return np.concatenate(parts)
 
 
-def _pn(it: Interaction, spin: Array, *orbits: Array) -> Array:
-    places, signs = it.index.locate(PN, spin, *orbits)
+def _elements(it: Interaction, channel: int, spin: Array, *orbits: Array) -> Array:
+    places, signs = it.index.locate(channel, spin, *orbits)
     return np.asarray(signs * it.two_body[places])
 
 
@@ -109,14 +109,11 @@ def me2j_lines(it: Interaction) -> Iterator[str]:
     yield f"(*** pgcmpt: hw = {it.hw or 0:g}, emax = {it.emax} ***)"
     for (a, b, c, d), spin in labels(space, 2 * it.emax):
         bra, ket = (-phase((space.j[x] + space.j[y]) // 2 - spin) for x, y in ((a, b), (c, d)))
-        direct, exchange = _pn(it, spin, a, b, c, d), ket * _pn(it, spin, a, b, d, c)
-        if abs(direct - bra * ket * _pn(it, spin, b, a, d, c)).max(initial=0) > 1e-5:
+        direct, exchange = _elements(it, PN, spin, a, b, c, d), ket * _elements(it, PN, spin, a, b, d, c)
+        if abs(direct - bra * ket * _elements(it, PN, spin, b, a, d, c)).max(initial=0) > 1e-5:
             raise InputError(f"{it.source}: it mixes isospin, which a .me2j file cannot hold; write .snt or .h5")
-        norm, like = (
-            np.sqrt((1.0 + (a == b)) * (1.0 + (c == d))),
-            [it.index.locate(k, spin, a, b, c, d) for k in (0, 1)],
-        )
-        pp, nn = (norm * signs * it.two_body[places] for places, signs in like)
+        norm = np.sqrt((1.0 + (a == b)) * (1.0 + (c == d)))
+        pp, nn = (norm * _elements(it, channel, spin, a, b, c, d) for channel in (0, 1))
         for row in np.transpose([direct - exchange, nn, direct + exchange, pp]).tolist():
             yield "{:.8f} {:.8f} {:.8f} {:.8f}".format(*row)
 
