@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mpi4py import MPI
 from triton import triton
 
 from pgcmpt_hpc.basis.orbits import Space
 from pgcmpt_hpc.common.nucleus import Nucleus
+from pgcmpt_hpc.common.progress import Progress
 from pgcmpt_hpc.config.schema import InteractionKeys
 from pgcmpt_hpc.formats.load import read_interaction
 from pgcmpt_hpc.formats.threebody.no2b import no2b_writer
@@ -24,6 +26,9 @@ from pgcmpt_hpc.interaction.hamiltonian import hamiltonian_for
 from pgcmpt_hpc.interaction.relative import all_elements, relative_states
 from pgcmpt_hpc.interaction.threebody.elements import Traced
 from pgcmpt_hpc.interaction.threebody.reduction import Contraction, reduced
+from pgcmpt_hpc.parallel.team import Team
+from pgcmpt_hpc.stages.chiral import two_body_of
+from pgcmpt_hpc.stages.runner import plain_runner
 
 EM = Couplings(-0.81, -3.2, 5.4, 1.264, -0.120, 394.654, 4)
 # The Nijmegen analysis at 50 MeV: V. G. J. Stoks and others, Phys. Rev. C 48 (1993) 792
@@ -113,7 +118,8 @@ def test_a_sum_over_pairs_reaches_the_laboratory_as_its_two_body_force(seed):
     ],
 )
 def test_two_body_files_of_other_codes(shared, name, emax, hw):
-    ours = read_interaction(InteractionKeys(builtin="n3lo", srg=1.8, emax=emax, hw=hw))
+    keys = InteractionKeys(builtin="n3lo", srg=1.8, emax=emax, hw=hw)
+    ours = two_body_of(plain_runner(Team(MPI.COMM_SELF), Progress()), keys)
     assert abs(ours.two_body - read_interaction(InteractionKeys(shared / "data/chiral" / name)).two_body).max() < 1e-3
 
 

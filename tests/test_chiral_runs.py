@@ -147,6 +147,13 @@ def test_estimate_counts_the_force_and_does_not_compute_it(tmp_path):
     assert "Chiral force" not in stages()
 
 
+def test_a_force_that_the_estimate_needs_for_a_probe_serves_the_run(tmp_path):
+    path, env = small_input(tmp_path, HELIUM.replace("em1.8/2.0", "nnlo-opt")), own_cache(tmp_path)
+    assert "Chiral force" not in json.loads(pgcmpt("estimate", path, "--json", env=env).stdout)["stages"]
+    done = pgcmpt("run", path, "-o", tmp_path / "out", *sets({"pt2.enabled": False}), env=env)
+    assert "the force is taken from" in done.stdout and not any(computed(done.stdout))
+
+
 @pytest.mark.parametrize(
     ("two", "three"),
     [("nn_hw16_emax2.me2j", "NO2B_ThBME_hw16_ms2_4_4.stream.bin"), ("nn.snt", "ThBME.h5")],

@@ -139,8 +139,8 @@ def test_every_route_gives_the_same_kernels(monkeypatch, moved):
     from mpi4py import MPI
 
     from pgcmpt_hpc.config.validate import load
-    from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
     from pgcmpt_hpc.parallel.team import Team
+    from pgcmpt_hpc.stages.hamiltonian import shared_hamiltonian
 
     force, space = Force(shared_hamiltonian(Team(MPI.COMM_SELF), load(model("Be8", 2)))), Space.oscillator(2)
     bra = filling(space, 0, 4, 0), filling(space, 1, 3, 1)

@@ -18,11 +18,11 @@ from pgcmpt_hpc import InputError, Interrupted, run
 from pgcmpt_hpc.common.nucleus import Label
 from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.config.writing import toml_text
-from pgcmpt_hpc.costs.forecast import Forecast
 from pgcmpt_hpc.growth.extrapolation import extrapolated
 from pgcmpt_hpc.growth.stopping import TurnCost, too_dear
 from pgcmpt_hpc.growth.targets import weights_of
 from pgcmpt_hpc.results.growth import Round, RoundState
+from pgcmpt_hpc.stages.forecast import Forecast
 
 P_SHELL = (0, 1, 1), (0, 1, 3)
 # The lowest vacuum of 6Li has K = 3, and its lowest state is 0+.

@@ -18,11 +18,11 @@ from pgcmpt_hpc.basis.orbits import Space, doubled
 from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.formats.threebody import layout
 from pgcmpt_hpc.inputs import three_body
-from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.inputs.three_body import Reducer, ThreeBody
 from pgcmpt_hpc.interaction.multipoles import Force
 from pgcmpt_hpc.meanfield.energy import MeanField
 from pgcmpt_hpc.meanfield.vacuum import block_eigh
+from pgcmpt_hpc.stages.hamiltonian import shared_hamiltonian
 
 SPACE = Space.oscillator(2)
 NAME = "ThBME_random_hw16_ms2_4_4.me3j"

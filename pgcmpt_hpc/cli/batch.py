@@ -30,7 +30,7 @@ def _request(batch: Batch, names: list[str], keys: SweepKeys) -> launch.Request:
     ranks, minutes, memory = keys.ranks, 10.0, 500.0
     if None in (keys.ranks, keys.minutes, keys.memory):
         stack.start(whole_job=False)
-        from ..costs.forecast import Forecast
+        from ..stages.forecast import Forecast
 
         forecasts = []
         for name in names:

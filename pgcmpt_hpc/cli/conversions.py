@@ -6,6 +6,7 @@ from typing import Any
 
 from ..api.session import Session
 from ..common.progress import Progress
+from ..common.terminal import Printer
 from ..config.schema import InteractionKeys
 from ..config.validate import force_table
 from ..errors import InputError
@@ -22,8 +23,9 @@ from ..parallel.team import Team
 from ..results.doubts import survives
 from ..results.report import three_body_lines
 from ..stages.chiral import two_body_of
+from ..stages.runner import plain_runner
 from ..storage.files import write_atomically
-from .interactions import ThreeBodyFile, interaction_keys, interaction_lines, is_input, plain_runner
+from .interactions import ThreeBodyFile, interaction_keys, interaction_lines, is_input
 
 
 def _write_interaction(team: Team, own: Interaction | None, target: Path) -> list[str]:
@@ -95,6 +97,6 @@ def write_converted(
     keys = team.on_root(lambda: interaction_keys(path, settings))
     if three_body or not (keys.file or keys.builtin):
         return _write_three_body(team, keys, target), True
-    lines = _write_interaction(team, two_body_of(plain_runner(team), keys), target)
+    lines = _write_interaction(team, two_body_of(plain_runner(team, Printer()), keys), target)
     alone = "this is the two-body force alone; a target that ends in .stream.bin gets the three-body one"
     return lines + ([alone] if keys.three_body or keys.has_own_three_body else []), True

@@ -38,7 +38,7 @@ def estimate(options: argparse.Namespace) -> int:
     def work(world: Any) -> int:
         from ..config.document import parse_settings
         from ..config.validate import load
-        from ..costs.forecast import Forecast
+        from ..stages.forecast import Forecast
 
         if world.rank == 0:
             forecast = Forecast(load(options.path, parse_settings(options.set)))

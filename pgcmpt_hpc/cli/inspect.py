@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..common.terminal import Printer
 from ..results.report import report
 from ..storage.reading import MAGIC, kind_of, open_any, starts_with
 from .guard import under_mpi
@@ -81,21 +82,15 @@ def inspect(options: argparse.Namespace) -> int:
         from ..config.validate import force_table
         from ..parallel.team import Team
         from ..stages.chiral import two_body_of
-        from .interactions import (
-            ThreeBodyFile,
-            chiral_lines,
-            interaction_keys,
-            interaction_lines,
-            is_input,
-            plain_runner,
-        )
+        from ..stages.runner import plain_runner
+        from .interactions import ThreeBodyFile, chiral_lines, interaction_keys, interaction_lines, is_input
 
         team, path = Team(world), options.path
         stored = not (options.set or is_input(path)) and team.on_root(lambda: "file" in force_table(path))
         lines = team.on_root(lambda: _stored_lines(path)) if stored else None
         keys = None if lines else team.on_root(lambda: interaction_keys(path, parse_settings(options.set)))
         if keys and (keys.file or keys.builtin):
-            interaction = two_body_of(plain_runner(team), keys, strict=False)
+            interaction = two_body_of(plain_runner(team, Printer()), keys, strict=False)
             lines = team.on_root(lambda: [*interaction_lines(interaction), *chiral_lines(keys)] if interaction else [])
         if keys and keys.three_body:
             file = ThreeBodyFile.of(team, keys)

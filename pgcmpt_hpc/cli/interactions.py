@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..common.terminal import Printer
-from ..config.schema import InteractionKeys, Origin, RunKeys
+from ..config.schema import InteractionKeys, Origin
 from ..config.validate import checked_interaction, force_table, load, refuse, section
 from ..errors import InputError
 from ..formats.builtin import chiral_three_body, chiral_two_body, three_body_name
@@ -26,7 +26,7 @@ from ..parallel.team import Team
 from ..results.report import channel_table
 from ..results.tables import Column, table
 from ..stages.chiral import three_body_of
-from ..stages.runner import Runner
+from ..stages.runner import plain_runner
 
 _ENERGIES = (25.0, 50.0, 100.0, 200.0)  # MeV
 
@@ -55,11 +55,6 @@ def interaction_keys(path: Path, settings: dict[str, Any]) -> InteractionKeys:
     for name in table.keys() - {"hw", "emax", "e3max", "three_body_cuts", "three_body_format"}:
         refuse(origin, f"interaction.{name}", "does not apply to a three-body file")
     return replace(checked_interaction(origin, replace(keys, three_body=path)), file=None)
-
-
-def plain_runner(team: Team) -> Runner:
-    """For a command without an output folder."""
-    return Runner(RunKeys(), team, None, Printer(), lambda: False, lambda: None)
 
 
 def chiral_lines(keys: InteractionKeys) -> list[str]:
@@ -114,7 +109,7 @@ class ThreeBodyFile:
     @classmethod
     def of(cls, team: Team, keys: InteractionKeys) -> "ThreeBodyFile":
         if force := chiral_three_body(keys):
-            return cls(team, three_body_of(plain_runner(team), force, three_body_name(keys)), keys)
+            return cls(team, three_body_of(plain_runner(team, Printer()), force, three_body_name(keys)), keys)
         if not (path := keys.three_body):
             raise InputError("the target is a three-body file, and this interaction has no three-body force")
         return cls(team, team.on_root(lambda: open_three_body(path, keys)), keys)

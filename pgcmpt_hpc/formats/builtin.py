@@ -4,13 +4,12 @@ from dataclasses import replace
 
 from ..basis.orbits import Space
 from ..config.schema import CHIRAL, EM, EM_SRG, InteractionKeys, TermKeys
-from ..interaction.chiral.forces import EM_CONTACTS, EM_CUTOFF, EM_POWER, ThreeBodyForce, outline_of
+from ..interaction.chiral.forces import EM_CONTACTS, EM_CUTOFF, EM_POWER, ThreeBodyForce
 from ..interaction.chiral.potentials import POTENTIALS
 from ..interaction.chiral.three_body import Couplings
 from ..interaction.chiral.two_body import TwoBodyForce
 from ..interaction.gaussian import FORCES, Term, gaussian_force
 from ..interaction.model import Interaction
-from ..interaction.relative import all_elements
 from .checks import check_size
 
 
@@ -52,11 +51,7 @@ def _term(keys: TermKeys) -> Term:
     return Term(keys.strength or 0.0, keys.range or (keys.kappa or 1.0) ** -0.5, wigner, *exchange, keys.spin_orbit)
 
 
-def builtin_interaction(keys: InteractionKeys) -> Interaction:
-    """By one process, and without the cache. A run leaves a chiral force to `stages.chiral`."""
-    if force := chiral_two_body(keys):
-        outline, relative = outline_of(force), force.relative(list(map(force.of_wave, force.waves)))
-        return replace(outline, two_body=all_elements(outline.index, force.states, list(relative)))
-    assert keys.builtin
+def gaussian_interaction(keys: InteractionKeys) -> Interaction:
+    assert keys.builtin in FORCES
     coulomb = keys.builtin != "custom" if keys.coulomb is None else keys.coulomb
     return gaussian_force(keys.builtin, [*FORCES[keys.builtin], *map(_term, keys.terms)], coulomb, *_basis(keys))

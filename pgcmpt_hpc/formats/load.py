@@ -9,7 +9,7 @@ from ..config.schema import InteractionKeys
 from ..errors import InputError
 from ..interaction.kinetic import with_kinetic
 from ..interaction.model import Interaction
-from .builtin import builtin_interaction
+from .builtin import gaussian_interaction
 from .detect import advice, by_content, file_format, named_format
 from .hdf5 import read_hdf5
 from .me2j import read_me2j
@@ -98,10 +98,10 @@ def checked_format(keys: InteractionKeys) -> str | None:
 def read_interaction(keys: InteractionKeys, strict: bool = True, stored: Interaction | None = None) -> Interaction:
     """By one process. `stored` is the content of an HDF5 file that has been read already.
 
-    Unless `strict`, a file may leave open what kinetic energy it holds.
+    Unless `strict`, a file may leave open what kinetic energy it holds. A chiral force comes from `stages.chiral`.
     """
     if not (keys.file and (kind := checked_format(keys))):
-        return builtin_interaction(keys)
+        return gaussian_interaction(keys)
     cuts = _cuts(keys.file, keys)
     if kind == "hdf5":
         found = stored or read_hdf5(keys.file, keys.emax)

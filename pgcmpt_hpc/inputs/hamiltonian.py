@@ -10,7 +10,6 @@ from ..interaction.model import Hamiltonian, Interaction
 from ..interaction.multipoles import Force
 from ..interaction.pandya import fill_particle_hole, particle_hole_size
 from ..parallel.team import Team
-from .interaction import load_interaction
 
 
 def shared(team: Team, own: Hamiltonian | None) -> Hamiltonian:
@@ -18,11 +17,6 @@ def shared(team: Team, own: Hamiltonian | None) -> Hamiltonian:
     found = team.agreed(own and replace(own, two_body=np.zeros(0)))
     assert found
     return replace(found, two_body=team.share(own.two_body if own else None, found.index.size))
-
-
-def shared_hamiltonian(team: Team, config: Config) -> Hamiltonian:
-    """Without the three-body force."""
-    return hamiltonian_from(team, config, load_interaction(team, config.interaction))
 
 
 def hamiltonian_from(team: Team, config: Config, interaction: Interaction | None) -> Hamiltonian:

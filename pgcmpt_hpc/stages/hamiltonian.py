@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..config.schema import CHIRAL
+from ..common.progress import Progress
+from ..config.schema import CHIRAL, Config
 from ..costs.chiral import ChiralCost
 from ..costs.model import builtin_spaces, least_model
 from ..formats.builtin import chiral_three_body, three_body_name
@@ -13,9 +14,11 @@ from ..interaction.chiral.forces import ThreeBodyForce
 from ..interaction.hamiltonian import plus_centre_of_mass
 from ..interaction.model import Hamiltonian
 from ..interaction.multipoles import Force
+from ..parallel.team import Team
 from ..results.doubts import Doubt
 from .chiral import three_body_of, two_body_of
 from .job import Job
+from .runner import plain_runner
 
 _CONVERGING = 8  # the emax from which the softest chiral forces begin to converge
 
@@ -28,6 +31,11 @@ class Forces:
     @property
     def content(self) -> Content:
         return Content(self.two_body.made_from, self.three_body.content if self.three_body else None)
+
+
+def shared_hamiltonian(team: Team, config: Config) -> Hamiltonian:
+    """Collective. Outside a run, and without the three-body force."""
+    return hamiltonian_from(team, config, two_body_of(plain_runner(team, Progress()), config.interaction))
 
 
 def read_forces(job: Job) -> Forces:

@@ -132,3 +132,8 @@ class Runner:
         return Timings(
             ranks=self.team.size, threads=threads, seconds=seconds.max(), peak_memory=tuple(memory), stages=stages
         )
+
+
+def plain_runner(team: Team, progress: Progress) -> Runner:
+    """For work without an output folder."""
+    return Runner(RunKeys(), team, None, progress, lambda: False, lambda: None)

@@ -14,10 +14,10 @@ from pgcmpt_hpc.basis.orbits import Space
 from pgcmpt_hpc.common.arrays import Array
 from pgcmpt_hpc.common.nucleus import Label, spin_of
 from pgcmpt_hpc.config.validate import load
-from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.interaction.model import Hamiltonian
 from pgcmpt_hpc.interaction.twobody import CHANNELS, PN
 from pgcmpt_hpc.parallel.team import Team
+from pgcmpt_hpc.stages.hamiltonian import shared_hamiltonian
 
 
 def hamiltonian(tables: dict[str, Any]) -> Hamiltonian:

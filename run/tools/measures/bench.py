@@ -15,10 +15,10 @@ from mpi4py import MPI
 from pgcmpt_hpc.batch.launch import run_here
 from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.config.writing import toml_text
-from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.interaction.multipoles import Force
 from pgcmpt_hpc.parallel.machine import product_time
 from pgcmpt_hpc.parallel.team import Team
+from pgcmpt_hpc.stages.hamiltonian import shared_hamiltonian
 
 TEAM = Team(MPI.COMM_SELF)
 Row = tuple[str, float | str, str]  # the measure, its value, and its unit

@@ -6,7 +6,7 @@ from typing import Any
 
 from measures.bench import Bench, Row
 from pgcmpt_hpc.config.validate import load
-from pgcmpt_hpc.costs.forecast import Forecast
+from pgcmpt_hpc.stages.forecast import Forecast
 
 
 def job(bench: Bench, name: str, path: Path, settings: dict[str, Any]) -> Iterator[Row]:

@@ -9,7 +9,6 @@ from measures.bench import TEAM, Bench, Row, least_time
 from measures.jobs import job
 from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.formats.wavefunction import wave_function_bytes
-from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.inputs.vacua import grid_rule
 from pgcmpt_hpc.interaction.model import Hamiltonian
 from pgcmpt_hpc.interaction.multipoles import Force
@@ -17,6 +16,7 @@ from pgcmpt_hpc.meanfield.symmetry import SIGNATURE, Symmetry
 from pgcmpt_hpc.meanfield.vacuum import Bogoliubov, Vacuum
 from pgcmpt_hpc.pgcm.basis import BasisVacuum, ProjectedBasis
 from pgcmpt_hpc.projection.spreads import Spread
+from pgcmpt_hpc.stages.hamiltonian import shared_hamiltonian
 
 
 def random_determinant(h: Hamiltonian, seed: int) -> Vacuum:

@@ -10,10 +10,10 @@ import taurus_peer
 
 from measures.bench import TEAM, Bench, Row
 from pgcmpt_hpc.config.validate import load
-from pgcmpt_hpc.inputs.hamiltonian import shared_hamiltonian
 from pgcmpt_hpc.interaction.multipoles import Force
 from pgcmpt_hpc.meanfield.constraints import Point
 from pgcmpt_hpc.meanfield.search import Search
+from pgcmpt_hpc.stages.hamiltonian import shared_hamiltonian
 
 _MIXED: list[tuple[str, list[str], dict[str, Any]]] = [
     ("Mg24", ["0+1", "2+1", "2+2", "3+1", "4+1"], {"q20": [12.0, 15.0], "gamma": [25.0, 10.0], "pairing": 0.0}),

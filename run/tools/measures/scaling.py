@@ -12,8 +12,8 @@ from measures.bench import Bench, Row, arguments
 from pgcmpt_hpc.basis.orbits import Space
 from pgcmpt_hpc.batch.ranks import ENVIRONMENT, PGCMPT
 from pgcmpt_hpc.config.validate import load
-from pgcmpt_hpc.costs.forecast import Forecast
 from pgcmpt_hpc.costs.model import assumed_model
+from pgcmpt_hpc.stages.forecast import Forecast
 
 
 def _beside_a_copy(bench: Bench, case: str, settings: dict[str, Any]) -> dict[str, Any]:

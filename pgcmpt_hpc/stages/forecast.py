@@ -10,11 +10,14 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
 from ..config.schema import Config
+from ..costs.chiral import ChiralCost
+from ..costs.estimate import Estimate
+from ..costs.model import Model, assumed_model, builtin_spaces, with_growth
+from ..costs.three_body import ReductionCost
 from ..errors import InputError
 from ..formats.builtin import chiral_three_body
 from ..formats.threebody.hdf5 import open_hdf5
 from ..formats.threebody.source import Source
-from ..inputs.hamiltonian import shared_hamiltonian
 from ..inputs.three_body import CACHED_VALUES, Reducer, ThreeBody
 from ..inputs.vacua import grid_rule, points, read_files
 from ..interaction.model import Hamiltonian
@@ -27,10 +30,7 @@ from ..parallel import machine
 from ..parallel.team import Team
 from ..projection.spreads import Spread
 from ..storage.cached import force_path
-from .chiral import ChiralCost
-from .estimate import Estimate
-from .model import Model, assumed_model, builtin_spaces, with_growth
-from .three_body import ReductionCost
+from .hamiltonian import shared_hamiltonian
 
 _PROBED_STATES = 168  # up to emax = 6, one search takes a second or two
 _PROBES = 3
@@ -57,11 +57,11 @@ def _may_pair(config: Config) -> bool:
 
 
 def model_of(config: Config) -> Model:
-    """A built-in force is computed only for a probe, and its three-body part never."""
+    """A built-in force is computed only for a probe, which leaves it in the cache, and its three-body part never."""
     keys, spaces, team = config.interaction, builtin_spaces(config), Team(MPI.COMM_SELF)
-    chiral, own = ChiralCost.of(keys), chiral_three_body(keys)
+    uncached, own = ChiralCost.of(keys), chiral_three_body(keys)
     source = Source(path=Path(), form="", cuts=own.cuts, hw=own.hw, values=own.values, chunks=0) if own else None
-    unprobed = spaces and (spaces[0].size > _PROBED_STATES or chiral.three_body or not config.vacua.count)
+    unprobed = spaces and (spaces[0].size > _PROBED_STATES or uncached.three_body or not config.vacua.count)
     if spaces and unprobed and not keys.three_body:
         model = with_growth(assumed_model(config, spaces, config.nucleus.numbers, _may_pair(config)), spaces, True)
     else:
@@ -70,7 +70,7 @@ def model_of(config: Config) -> Model:
             h, source = _reduced(team, h, force), force.source
         model = with_growth(_probed(config, h), h.spaces, h.no_core)
     reduction = ReductionCost(source, keys.density or "spherical-hf") if source else None
-    return replace(model, reduction=reduction, chiral=chiral)
+    return replace(model, reduction=reduction, chiral=ChiralCost.of(keys))
 
 
 def _probed(config: Config, h: Hamiltonian) -> Model:
