@@ -258,6 +258,12 @@ def test_the_estimate_knows_that_grown_vacua_without_a_core_solve_slowly():
     assert grown.steps > 3 * named.steps and grown.pt2(1).dimension == approx(2 * named.pt2(1).dimension, rel=0.01)
 
 
+def test_the_estimate_knows_that_a_search_without_pairing_is_cheaper():
+    tables = {"nucleus": {"name": "Ne20"}, "interaction": {"builtin": "volkov", "emax": 10, "hw": 16.0}}
+    plain, paired = (Forecast(load(tables, {"vacua.q20": 10, "vacua.pairing": gap})).on(1) for gap in (0, 1.0))
+    assert plain.stages["Vacua"] * plain.speed < 0.5 * paired.stages["Vacua"] * paired.speed
+
+
 def rounds_of(energies, variances):
     states = [RoundState(label="0+1", e_pgcm=e, variance=v) for e, v in zip(energies, variances, strict=True)]
     return [Round(vacua=2 * k + 2, states=(state,)) for k, state in enumerate(states)]

@@ -59,9 +59,11 @@ def stand_in(
     return part(0), part(1)
 
 
-def _search_cost(part: Bogoliubov) -> float:
-    """Of one start, against that of an axial time-even vacuum."""
-    return (1 if part.symmetry.time_even else 8) * (1 if part.symmetry.period == AXIAL else 2 + part.space.size / 70)
+def _start_cost(vacuum: Vacuum, elements: int) -> float:
+    """Of one start of a search, with so many elements of the force. Determinants have no pairing field."""
+    symmetry, states = vacuum[0].symmetry, vacuum[0].space.size
+    axial_and_even = 8e9 + (5e3 if all(part.slater for part in vacuum) else 1.2e4) * elements
+    return axial_and_even * (1 if symmetry.time_even else 8) * (1 if symmetry.period == AXIAL else 2 + states / 70)
 
 
 def typical_spread(mass: int, triaxial: bool = False) -> Spread:
@@ -175,9 +177,9 @@ class Model:
     def seconds(self, ranks: int, speed: float, found: Resources | None, operator: str) -> dict[str, float]:
         config, size = self.config, element_count(self.spaces)
         starts = (len(self.vacua) - self.grown - len(config.vacua.files)) * config.vacua.starts
-        one_start = (8e9 + 1.2e4 * size) * (2 if config.vacua.method == "vap" else 1)
-        one_start *= _search_cost(self.vacua[-1 - self.grown][0]) if starts else 0
-        times = {"Hamiltonian": _START_SECONDS + 3e4 * size / speed, "Vacua": -(-starts // ranks) * one_start / speed}
+        one_start = _start_cost(self.vacua[-1 - self.grown], size) if starts else 0.0
+        one_start *= 2 if config.vacua.method == "vap" else 1
+        times = {"Hamiltonian": _START_SECONDS + 1.2e4 * size / speed, "Vacua": -(-starts // ranks) * one_start / speed}
         if cost := self.chiral.cost(ranks):
             times = {"Chiral force": cost / speed} | times
         if self.grown:
