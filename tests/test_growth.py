@@ -244,11 +244,20 @@ def test_the_report_the_table_and_the_figures_quote_one_energy(tmp_path):
 
 def test_the_estimate_knows_the_stage(tmp_path):
     tables = valence(tmp_path, OCTUPOLE, (2, 2), core=6)
-    few, many = (Forecast(load(tables, {"vacua.grow": count})).on(1) for count in (4, 8))
-    assert (few.vacua, many.vacua) == (4, 8)
-    assert many.stages["Growth"] * many.speed == approx(4 * few.stages["Growth"] * few.speed)
+    found = [Forecast(load(tables, {"vacua.grow": count})).on(1) for count in (2, 4, 8)]
+    assert [item.vacua for item in found] == [2, 4, 8]
+    two, four, eight = (item.stages["Growth"] * item.speed for item in found)
+    assert four > 2 * two and eight - 2 * four == approx(4 * (four - 2 * two))  # a linear and a square term
     (path := tmp_path / "in.toml").write_text(toml_text(tables))
     assert json.loads(pgcmpt("estimate", path, "--json", *sets({"pt2.enabled": True})).stdout)["stages"]["Growth"] > 0
+
+
+def test_the_estimate_expects_a_higher_spin_among_several_lowest_levels():
+    tables = {"nucleus": {"name": "Be8"}, "interaction": {"builtin": "volkov", "emax": 2, "hw": 16.0}}
+    lowest, listed = (
+        Forecast(load(tables, own)).model.pt2(1) for own in ({"states.lowest": 2}, {"states.list": ["0+1", "2+1"]})
+    )
+    assert lowest.dimension == listed.dimension
 
 
 def test_the_estimate_knows_that_grown_vacua_without_a_core_solve_slowly():

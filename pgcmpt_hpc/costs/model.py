@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from ..basis.orbits import Space, Spaces
-from ..common.nucleus import Sector
+from ..common.nucleus import Label, Sector
 from ..common.words import counted
 from ..config.schema import Config
 from ..errors import InputError
@@ -35,6 +35,7 @@ _SLACK = 1.4  # measured over modelled time of a product, when all cores share t
 _LEADING = 2  # of the grown vacua, typically; one more without a core
 _SERIAL = 0.03  # the share of a growth that more ranks do not shorten
 _START_SECONDS = 1.5
+_GROWTH_CALLS, _STATE_CALLS = 1.2e10, 2e10  # the interpreter's part of each grown vacuum, and of each state's PT(2)
 _COPY = 3.0  # doubles for each element, in the force in both couplings
 _LATENCY, _BANDWIDTH = 2e-6, 1e10  # seconds and bytes a second, of a typical interconnect
 
@@ -101,10 +102,16 @@ class Model:
 
     @cached_property
     def _sectors(self) -> list[Sector]:
-        """Of the states. `ground` is taken to have the K and the parity of the last vacuum, and J = 3/2 at least."""
-        last = QuantumNumbers.of(self.vacua[-1])
-        guess = max(abs(last.k), 2 + self.config.nucleus.mass % 2) / 2, last.parity or 1
-        return [label.sector if label.parity else guess for label in self.config.labels]
+        """Of the states. Those that are asked for by their order take the K and the parity of the last vacuum.
+
+        Their J is at least 1 for the lowest, and 2 for a later one; or 3/2 and 5/2.
+        """
+        last, odd = QuantumNumbers.of(self.vacua[-1]), self.config.nucleus.mass % 2
+
+        def guess(label: Label) -> Sector:
+            return max(abs(last.k), 2 * min(label.index, 2) + odd) / 2, last.parity or 1
+
+        return [label.sector if label.parity else guess(label) for label in self.config.labels]
 
     @cached_property
     def _counts(self) -> list[tuple[int, ...]]:
@@ -183,7 +190,8 @@ class Model:
         if cost := self.chiral.cost(ranks):
             times = {"Chiral force": cost / speed} | times
         if self.grown:
-            times["Growth"] = self._growth_cost() * (_SERIAL + (1 - _SERIAL) / ranks) / speed
+            shared = self._growth_cost() * (_SERIAL + (1 - _SERIAL) / ranks)
+            times["Growth"] = (shared + _GROWTH_CALLS * self.grown) / speed
         if config.labels:
             grid = self.rule.for_vacua(self.spreads, highest_spin(config.labels, self.vacua))
             sample = list(product(self.vacua[:: max(len(self.vacua) // 20, 1)], repeat=2))
@@ -202,7 +210,7 @@ class Model:
             cost = need.cost * (_SLACK if operator == "matrix-free" else 1)
             cost += _SLACK * found.plan.cost * self._beyond_leading  # their part of h1
             states = sum(map(sum, self._counts)) / max(map(sum, self._counts))
-            times["PT2"] = states * (cost / speed + float(talk))
+            times["PT2"] = states * (cost / speed + float(talk)) + len(self._counts) * _STATE_CALLS / speed
         return times
 
     def useful_ranks(self, speed: float) -> int:
