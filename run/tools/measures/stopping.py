@@ -35,8 +35,8 @@ _LONGER = 4
 
 def _limits(bench: Bench, path: Path, states: list[dict[str, Any]]) -> list[float]:
     """From the Cholesky factor where that is cheap, and else from several times as many steps."""
-    slow = states[0].get("azimuth_points") and states[0]["operator"] != "assembled"
-    small = states[0]["dimension"] <= LARGEST // 2 and not slow
+    most = LARGEST // (4 if states[0].get("azimuth_points") else 2)  # three angles make the assembly dear
+    small = all(state["dimension"] <= most or state["operator"] == "assembled" for state in states)
     steps = 100 if small else _LONGER * max(state["iterations"] for state in states)
     keys = {"operator": "assembled" if small else "matrix-free", "tolerance": _FINEST, "max_iterations": steps}
     return [state["e2"] for state in bench.run_file(path, 2, {f"pt2.{k}": v for k, v in keys.items()})["states"]]
