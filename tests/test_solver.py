@@ -12,7 +12,7 @@ from pgcmpt_hpc.costs import second_order
 from pgcmpt_hpc.projection.grids import GridRule
 from pgcmpt_hpc.pt2.kernels.matrix_free import MatrixFree
 from pgcmpt_hpc.pt2.solver import blocks, boost
-from pgcmpt_hpc.pt2.solver.error import tail_error
+from pgcmpt_hpc.pt2.solver.error import plateau_error, tail_error
 from pgcmpt_hpc.stages import equation
 
 FREE = {"operator": "matrix-free"}
@@ -36,6 +36,15 @@ def test_error_estimate_covers_the_true_error():
     assert limit.converged and abs(state.e2 - limit.e2) < state.e2_error <= 1e-2
     # Its vectors have next to no norm, and in single precision it would never converge.
     assert state.details["precision"] == "mixed"
+
+
+def test_a_plateau_in_a_valence_space_is_not_taken_for_convergence(shared):
+    """Matrix-free, E(2) of this state rests 3 to 4 keV from its limit between the steps 20 and 50."""
+    path, keys = shared / "cases/mg24_triaxial/input.toml", {"states.list": ["2+2"], "pt2.tolerance": 2e-3}
+    state, limit = (
+        pgcmpt_hpc.run(path, settings=keys | {"pt2.operator": name}).states[0] for name in ("matrix-free", "assembled")
+    )
+    assert state.converged and abs(state.e2 - limit.e2) < state.e2_error
 
 
 def test_a_solve_that_went_to_double_precision_resumes_in_it(tmp_path):
@@ -120,6 +129,13 @@ def test_a_tolerance_that_the_estimate_cannot_vouch_for_gets_a_warning():
 
     assert warned(tolerance=4e-4, max_iterations=16, **FREE)
     assert not warned(tolerance=1e-2, **FREE) and not warned(tolerance=1e-6, operator="assembled")
+
+
+def test_gains_that_cancel_are_not_taken_for_convergence():
+    """Pairs of modes at +-10 MeV, whose amplitudes fall as 1/k. Only those at +10 MeV are left to find."""
+    gaps, amplitudes = np.tile([10.0, -10.0], 50), np.repeat(1 / np.arange(1, 51), 2)
+    history, left = -np.cumsum(gaps * amplitudes**2)[1::2], 10 * np.sum(1 / np.arange(51, 10**5) ** 2)
+    assert tail_error(history, paired=False) < left < plateau_error(amplitudes)
 
 
 def test_a_slow_tail_is_not_taken_for_convergence():

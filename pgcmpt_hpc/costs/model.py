@@ -93,12 +93,12 @@ class Model:
     def steps(self) -> int:
         spherical = all(spread.spin[0] > 1 - 1e-6 for spread in self.spreads)
         keys = self.config.pt2
-        return min(expected_steps(self._space, spherical, keys.tolerance, self._grown_freely), keys.max_iterations)
+        steps = expected_steps(self._space, spherical, keys.tolerance, self.grown > 0, self._no_core)
+        return min(steps, keys.max_iterations)
 
     @property
-    def _grown_freely(self) -> bool:
-        """Whether vacua are grown without a core."""
-        return self.grown > 0 and sum(self.rule.numbers) == self.config.nucleus.mass
+    def _no_core(self) -> bool:
+        return sum(self.rule.numbers) == self.config.nucleus.mass
 
     @cached_property
     def _sectors(self) -> list[Sector]:
@@ -129,7 +129,9 @@ class Model:
     @cached_property
     def _space(self) -> FirstOrderSpace:
         """Of the dearest state, on its leading vacua."""
-        leading = self.config.pt2.leading or len(self.vacua) - self.grown + _LEADING + self._grown_freely
+        leading = self.config.pt2.leading or len(self.vacua) - self.grown + _LEADING + (
+            self.grown > 0 and self._no_core
+        )
         counts = max(self._counts, key=sum)
         last = np.flatnonzero(counts)[:leading][-1]
         own = tuple(count if q <= last else 0 for q, count in enumerate(counts))

@@ -8,7 +8,7 @@ from ..config.schema import Pt2Keys, RunKeys
 from ..projection.grids import QUICK, Grid, GridRule
 from ..pt2.kernels.assembled import BLOCK
 from ..pt2.kernels.tasks import Task
-from ..pt2.solver.error import LEAST_STEPS, RESOLUTION
+from ..pt2.solver.error import LEAST_STEPS, RESOLUTION, has_plateaus
 from ..pt2.solver.factored import LARGEST
 from ..pt2.space.first_order import FirstOrderSpace
 from .determinants import both_determinants, turn_work
@@ -30,14 +30,14 @@ def amplitudes_of(space: FirstOrderSpace) -> float:
     return sum(sum(amplitude_counts(space.shapes(q))) for q in range(len(space.vacua)))
 
 
-def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float, alike: bool) -> int:
+def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float, grown: bool, no_core: bool) -> int:
     """A fit to typical solves. A closed shell needs only the first guess.
 
-    Determinants that were grown without a core are so `alike` that several take as many steps as paired vacua.
+    Determinants that were grown without a core are so alike that several take as many steps as paired vacua.
     """
     if spherical and len(space.vacua) == 1 and not space.paired:
         return 1
-    slow = space.paired or (alike and np.count_nonzero(space.counts) > 1)
+    slow = space.paired or has_plateaus(grown, no_core) or (grown and no_core and np.count_nonzero(space.counts) > 1)
     at_one_kev, power = (250, 0.6) if slow else (65, 0.3)
     return int(min(max(at_one_kev * (1e-3 / tolerance) ** power, LEAST_STEPS), 0.6 * amplitudes_of(space) + 2))
 

@@ -9,6 +9,7 @@ from ..common.arrays import fingerprint
 from ..costs.second_order import basis_bound, expected_steps, first_refinement
 from ..meanfield.vacuum import to_arrays
 from ..projection.grids import QUICK, Grid
+from ..pt2.solver.error import has_plateaus
 from ..pt2.solver.ksp import solve
 from ..pt2.solver.subspace import Subspace
 from ..results.second_order import Correction
@@ -26,8 +27,8 @@ def _on_grid(
 ) -> Correction:
     job, label, spreads = problem.job, problem.state.label, projection.spreads
     keys, spherical = job.config.pt2, all(spread.spin[0] > 1 - 1e-6 for spread in spreads)
-    alike = bool(job.config.vacua.grow) and projection.force.hamiltonian.no_core
-    steps = expected_steps(problem.basis.space, spherical, keys.tolerance, alike)
+    grown, no_core = bool(job.config.vacua.grow), projection.force.hamiltonian.no_core
+    steps = expected_steps(problem.basis.space, spherical, keys.tolerance, grown, no_core)
     with ExitStack() as stack:
         with job.stage("PT2 set-up", str(label)):
             setup = set_up(problem, grid, steps, stack, single)
@@ -36,7 +37,8 @@ def _on_grid(
             operator = f"{setup.operator} operator{' in single precision' if setup.began_single else ''}"
             job.progress.note(f"{dimension:,} amplitudes, {operator}, {grid.beta_points} beta points{around}")
             most = basis_bound(job.config.run.max_basis, dimension)
-            subspace = Subspace(setup.equation, setup.preconditioner(stack), keys.shift, most=most)
+            preconditioner, plateaus = setup.preconditioner(stack), has_plateaus(grown, no_core)
+            subspace = Subspace(setup.equation, preconditioner, keys.shift, most=most, plateaus=plateaus)
             watch = Watch(job, subspace, key, steps)
             resumed = watch.resume()
         with job.stage("PT2 solve", str(label)):

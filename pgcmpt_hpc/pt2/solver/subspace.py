@@ -15,7 +15,7 @@ from ...common import limits
 from ...common.arrays import Array
 from ...pgcm.lanes import DOUBLE, SINGLE
 from .equation import AmplitudeEquation
-from .error import residual_error, tail_error
+from .error import plateau_error, residual_error, tail_error
 from .preconditioner import Preconditioner
 
 _NULL = 1e-11  # a vector with v.S.v below this times v.v is a redundant one
@@ -62,7 +62,7 @@ class Subspace:
 
     In it the equation is (m + i g) a = -h, with m[i, j] = v_i.M.v_j and h[i] = v_i.h1.
     `stack` is [vector, v or M v or S v, amplitude], and `histories` is E(2) as [shift, step]. It holds `most` vectors
-    at most, in the precision of the products.
+    at most, in the precision of the products. With `plateaus`, the error follows the amplitudes as well as E(2).
     """
 
     def __init__(
@@ -72,6 +72,7 @@ class Subspace:
         shifts: tuple[float, ...],
         first: Array | None = None,
         most: int = limits.ITERATIONS,
+        plateaus: bool = False,
     ) -> None:
         self.equation, self.preconditioner, self.shifts, self.team = (
             equation,
@@ -85,6 +86,7 @@ class Subspace:
         self.stack = np.empty((0, 3, equation.distribution.local), SINGLE if equation.to_double else DOUBLE)
         self.m, self.h = np.zeros((0, 0)), np.zeros(0)
         self.histories = np.zeros((len(shifts), 0))
+        self._plateaus = plateaus
         self._first, self._weights = first, cache(lambda shift: abs(equation.diagonal(shift)))
         self._scale = float(np.sqrt(equation.distribution.dot(equation.h1 * equation.kept, equation.h1)))
         self._solve()
@@ -139,6 +141,8 @@ class Subspace:
     def _error(self, k: int) -> float:
         """The tail, plus what the preconditioner expects of the residual: that stays large while E(2) only rests."""
         bound, tail = residual_error(self._weighted[k]), tail_error(self.histories[k], self.equation.paired)
+        if self._plateaus:
+            tail = max(tail, plateau_error(self._coefficients[k]))
         if self._spanned:
             bound = min(bound, _SPANNED * (self._weighted[k] + self._step(k)[1]))
         return min(bound, tail + self._step(k)[1]) if tail < bound else bound
