@@ -125,7 +125,7 @@ def test_a_solve_that_no_product_could_check_is_never_quick(keys):
 def test_a_tolerance_that_the_estimate_cannot_vouch_for_gets_a_warning():
     def warned(**pt2):
         found = pgcmpt_hpc.run(model("He4", 2, vacua={"q20": [-0.7, 1.5], "pairing": 0, "starts": 1}, pt2=pt2))
-        return any("off by 1 keV" in text for text in found.warnings)
+        return any("off by 2 keV" in text for text in found.warnings)
 
     assert warned(tolerance=4e-4, max_iterations=16, **FREE)
     assert not warned(tolerance=1e-2, **FREE) and not warned(tolerance=1e-6, operator="assembled")

@@ -126,7 +126,7 @@ def of_solve(keys: Pt2Keys, label: str, found: Correction) -> list[Doubt]:
         doubts.append(Doubt(f"{text}. Raise pt2.max_iterations", True))
     factored = found.operator == "assembled" and found.kept_amplitudes <= LARGEST
     if keys.tolerance < RESOLUTION and found.iterations >= LEAST_STEPS and not factored:
-        text = f"{label}: E(2) may be off by 1 keV, whatever pt2.tolerance; the error estimate misses nearly redundant"
+        text = f"{label}: E(2) may be off by 2 keV, whatever pt2.tolerance; the error estimate misses nearly redundant"
         doubts.append(
             Doubt(f"{text} directions, which only an assembled operator of up to {LARGEST} amplitudes resolves")
         )
