@@ -129,9 +129,8 @@ class Model:
     @cached_property
     def _space(self) -> FirstOrderSpace:
         """Of the dearest state, on its leading vacua."""
-        leading = self.config.pt2.leading or len(self.vacua) - self.grown + _LEADING + (
-            self.grown > 0 and self._no_core
-        )
+        of_grown = _LEADING + (self.grown > 0 and self._no_core)
+        leading = self.config.pt2.leading or len(self.vacua) - self.grown + of_grown
         counts = max(self._counts, key=sum)
         last = np.flatnonzero(counts)[:leading][-1]
         own = tuple(count if q <= last else 0 for q, count in enumerate(counts))
