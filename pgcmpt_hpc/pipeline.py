@@ -84,7 +84,9 @@ class Pipeline:
         job, grown = self.job, self.grown
         projection = grown.projection if grown else self._of_named
         vacua, count = projection.with_common_parity, len(grown.vacua) if grown else 0
-        job.check_fit(Model(job.config, vacua, projection.rule, projection.spreads, grown=count))
+        job.check_fit(
+            Model(job.config, vacua, projection.rule, projection.spreads, self.hamiltonian.no_core, grown=count)
+        )
         decide = self._corrected_energies if job.config.pt2.enabled else None
         further = further_operators(job.config, self.hamiltonian, projection.rule.symmetries, vacua, self.tensors)
         return solve_pgcm(job, projection, job.config.labels, grown.energies if grown else {}, decide, further)

@@ -80,6 +80,7 @@ class Model:
     vacua: list[Vacuum]
     rule: GridRule
     spreads: list[Spread]
+    no_core: bool
     basis: str = ""  # where the vacua come from, unless they are those of a run
     reduction: ReductionCost | None = None
     grown: int = 0  # the last so many vacua
@@ -93,12 +94,8 @@ class Model:
     def steps(self) -> int:
         spherical = all(spread.spin[0] > 1 - 1e-6 for spread in self.spreads)
         keys = self.config.pt2
-        steps = expected_steps(self._space, spherical, keys.tolerance, self.grown > 0, self._no_core)
+        steps = expected_steps(self._space, spherical, keys.tolerance, self.grown > 0, self.no_core)
         return min(steps, keys.max_iterations)
-
-    @property
-    def _no_core(self) -> bool:
-        return sum(self.rule.numbers) == self.config.nucleus.mass
 
     @cached_property
     def _sectors(self) -> list[Sector]:
@@ -129,7 +126,7 @@ class Model:
     @cached_property
     def _space(self) -> FirstOrderSpace:
         """Of the dearest state, on its leading vacua."""
-        of_grown = _LEADING + (self.grown > 0 and self._no_core)
+        of_grown = _LEADING + (self.grown > 0 and self.no_core)
         leading = self.config.pt2.leading or len(self.vacua) - self.grown + of_grown
         counts = max(self._counts, key=sum)
         last = np.flatnonzero(counts)[:leading][-1]
@@ -302,7 +299,9 @@ def builtin_spaces(config: Config) -> Spaces | None:
     return space, space
 
 
-def assumed_model(config: Config, spaces: Spaces, numbers: tuple[int, int], paired: bool, least: bool = False) -> Model:
+def assumed_model(
+    config: Config, spaces: Spaces, numbers: tuple[int, int], no_core: bool, paired: bool, least: bool = False
+) -> Model:
     keys = config.vacua
     parity = not (keys.break_parity or any(keys.q30 + keys.beta3))
     triaxial = keys.may_be_triaxial and not least
@@ -311,12 +310,12 @@ def assumed_model(config: Config, spaces: Spaces, numbers: tuple[int, int], pair
         1 if least and not (symmetry.time_even and keys.count) else keys.count
     )
     spreads = [typical_spread(config.nucleus.mass, triaxial)]
-    return Model(config, vacua, grid_rule(config, numbers, vacua), spreads, "assumed")
+    return Model(config, vacua, grid_rule(config, numbers, vacua), spreads, no_core, "assumed")
 
 
-def with_growth(model: Model, spaces: Spaces, no_core: bool) -> Model:
+def with_growth(model: Model, spaces: Spaces) -> Model:
     """With stand-ins for the determinants that a typical growth adds."""
-    config, numbers, symmetry = model.config, model.rule.numbers, growth_symmetry(spaces, no_core)
+    config, numbers, symmetry = model.config, model.rule.numbers, growth_symmetry(spaces, model.no_core)
     if not config.vacua.grow:
         return model
     vacuum, states = stand_in(spaces, numbers, False, symmetry, None), len(config.labels)
@@ -328,7 +327,7 @@ def with_growth(model: Model, spaces: Spaces, no_core: bool) -> Model:
     count = min(config.vacua.most_grown, 2 + turn_in_growth(spaces, numbers).parameters)
     if config.vacua.grow is True:
         count = expected_size(turns, turn_in_growth(spaces, numbers), states)
-        count = min(count, size_without_a_core(config.labels, symmetry.period == AXIAL)) if no_core else count
+        count = min(count, size_without_a_core(config.labels, symmetry.period == AXIAL)) if model.no_core else count
     return replace(
         model,
         vacua=[*model.vacua, *[vacuum] * count],
@@ -339,10 +338,10 @@ def with_growth(model: Model, spaces: Spaces, no_core: bool) -> Model:
     )
 
 
-def least_model(config: Config, spaces: Spaces, numbers: tuple[int, int]) -> Model:
+def least_model(config: Config, spaces: Spaces, numbers: tuple[int, int], no_core: bool) -> Model:
     """The cheapest that the job can turn out: determinants if it may find them, solved at once."""
     quick = replace(config, pt2=replace(config.pt2, max_iterations=1))
     model = assumed_model(
-        quick, spaces, numbers, paired=config.vacua.method == "vap" and not config.vacua.files, least=True
+        quick, spaces, numbers, no_core, paired=config.vacua.method == "vap" and not config.vacua.files, least=True
     )
     return replace(model, vacua=model.vacua[:20])

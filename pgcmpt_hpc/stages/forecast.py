@@ -63,12 +63,13 @@ def model_of(config: Config) -> Model:
     source = Source(path=Path(), form="", cuts=own.cuts, hw=own.hw, values=own.values, chunks=0) if own else None
     unprobed = spaces and (spaces[0].size > _PROBED_STATES or uncached.three_body or not config.vacua.count)
     if spaces and unprobed and not keys.three_body:
-        model = with_growth(assumed_model(config, spaces, config.nucleus.numbers, _may_pair(config)), spaces, True)
+        named = assumed_model(config, spaces, config.nucleus.numbers, no_core=True, paired=_may_pair(config))
+        model = with_growth(named, spaces)
     else:
         h = shared_hamiltonian(team, config)
         if force := _three_body(config, h):
             h, source = _reduced(team, h, force), force.source
-        model = with_growth(_probed(config, h), h.spaces, h.no_core)
+        model = with_growth(_probed(config, h), h.spaces)
     reduction = ReductionCost(source, keys.density or "spherical-hf") if source else None
     return replace(model, reduction=reduction, chiral=ChiralCost.of(keys))
 
@@ -79,7 +80,7 @@ def _probed(config: Config, h: Hamiltonian) -> Model:
         [item.vacuum for item in read_files(config, h)],
     )
     if wanted and max(space.size for space in h.spaces) > _PROBED_STATES:
-        return assumed_model(config, h.spaces, h.numbers, _may_pair(config))
+        return assumed_model(config, h.spaces, h.numbers, h.no_core, _may_pair(config))
     chosen = np.unique(np.linspace(0, len(wanted) - 1, min(_PROBES, len(wanted))).round().astype(int))
     axial = np.array([point.axial for point in wanted], dtype=bool)
     chosen = np.union1d(chosen, np.unique(axial, return_index=True)[1])
@@ -100,7 +101,7 @@ def _probed(config: Config, h: Hamiltonian) -> Model:
     spreads = [Spread.of(vacuum, h.numbers) for vacuum in dict.fromkeys(vacua)]
     vacua = with_common_parity(vacua)
     basis = f"from one start at {len(chosen)} of them" if wanted else "from their files"
-    return Model(config, vacua, grid_rule(config, h.numbers, vacua), spreads, basis)
+    return Model(config, vacua, grid_rule(config, h.numbers, vacua), spreads, h.no_core, basis)
 
 
 class Forecast:

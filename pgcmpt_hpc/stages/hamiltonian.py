@@ -42,10 +42,10 @@ def read_forces(job: Job) -> Forces:
     config, keys = job.config, job.config.interaction
     with job.stage("Hamiltonian"):
         if spaces := builtin_spaces(config):
-            job.check_fit(least_model(config, spaces, config.nucleus.numbers))
+            job.check_fit(least_model(config, spaces, config.nucleus.numbers, no_core=True))
         job.team.on_root(lambda: ChiralCost.of(keys).check_fit(config, job.ranks_on_node, job.node_memory))
         h = hamiltonian_from(job.team, config, two_body_of(job, keys))
-        job.check_fit(least_model(config, h.spaces, h.numbers))
+        job.check_fit(least_model(config, h.spaces, h.numbers, h.no_core))
         for note in h.notes:
             job.progress.note(note)
         job.warn(*map(Doubt, h.warnings))

@@ -59,7 +59,7 @@ def model(bench: Bench) -> Iterator[Row]:
             tables,
             {"vacua.q20": list(range(10)), "vacua.window": 3e-4, "pt2.tolerance": 0.01, "pt2.operator": "matrix-free"},
         )
-        model = assumed_model(config, (Space.oscillator(emax),) * 2, (10, 10), paired=True)
+        model = assumed_model(config, (Space.oscillator(emax),) * 2, (10, 10), no_core=True, paired=True)
         found = {ranks: model.estimate(ranks, 35e9, np.inf) for ranks in (1, 64, 256, 1024, 4096)}
         for ranks, item in list(found.items())[1:]:
             pt2, efficiency = item.pt2, found[1].seconds / item.seconds / ranks
