@@ -38,9 +38,10 @@ def test_error_estimate_covers_the_true_error():
     assert state.details["precision"] == "mixed"
 
 
-def test_a_plateau_in_a_valence_space_is_not_taken_for_convergence(shared):
-    """Matrix-free, E(2) of this state rests 3 to 4 keV from its limit between the steps 20 and 50."""
-    path, keys = shared / "cases/mg24_triaxial/input.toml", {"states.list": ["2+2"], "pt2.tolerance": 2e-3}
+@pytest.mark.parametrize(("label", "tolerance"), [("2+2", 2e-3), ("0+1", 5e-3)])
+def test_a_plateau_in_a_valence_space_is_not_taken_for_convergence(shared, label, tolerance):
+    """Matrix-free, E(2) of these states rests 3 to 5 keV from its limit for dozens of steps."""
+    path, keys = shared / "cases/mg24_triaxial/input.toml", {"states.list": [label], "pt2.tolerance": tolerance}
     state, limit = (
         pgcmpt_hpc.run(path, settings=keys | {"pt2.operator": name}).states[0] for name in ("matrix-free", "assembled")
     )

@@ -6,8 +6,10 @@ from ...common.arrays import Array
 
 LEAST_STEPS = 16
 RESOLUTION = 5e-4  # MeV; below it the tail can hide in directions that the basis has not met
-_TAIL = 1.5  # times the range over the window: the rest of a tail 1/k from 0.6 k, or of k^-0.74 from 0.5 k
-_MOVED = 30.0  # MeV, times the norm that the later steps add to the first-order wave function
+_LATER, _LATER_PAIRED = 0.6, 0.5  # the share of the steps after which the later ones begin
+_TAIL = 1.5  # times the range over those: the rest of a tail 1/k, or with paired vacua of k^-0.74
+# The error over the norm that the later steps add, in MeV, at two such norms: in the tail, and on a plateau.
+_ADDED_NORM, _ERROR_PER_NORM = (3e-5, 6e-5), (30.0, 100.0)
 _SMALLEST = 1e-10  # times 1 MeV: bounds norm eigenvalue x gap, to turn a residual into an error
 
 
@@ -16,7 +18,7 @@ def tail_error(history: Array, paired: bool, least: int = LEAST_STEPS) -> float:
 
     It is slower with paired vacua, whose S has more small eigenvalues.
     """
-    start = int(len(history) * (0.5 if paired else 0.6)) - 1
+    start = int(len(history) * (_LATER_PAIRED if paired else _LATER)) - 1
     return _TAIL * float(np.ptp(history[start:])) if len(history) >= least else np.inf
 
 
@@ -31,7 +33,8 @@ def has_plateaus(grown: bool, no_core: bool) -> bool:
 
 def plateau_error(coefficients: Array) -> float:
     """From the weights of the later vectors of the S-orthonormal basis, which cannot cancel."""
-    return _MOVED * float(np.sum(abs(coefficients[int(0.6 * len(coefficients)) :]) ** 2))
+    added = np.sum(abs(coefficients[int(_LATER * len(coefficients)) :]) ** 2)
+    return float(added * np.interp(added, _ADDED_NORM, _ERROR_PER_NORM))
 
 
 def residual_error(squared: float) -> float:
