@@ -188,6 +188,26 @@ def test_auto_counts_the_steps_that_the_factors_of_a_small_operator_save():
     assert state.details["dimension"] < 500 and state.details["operator"] == "assembled"
 
 
+@pytest.mark.parametrize("keys", [{}, {"energy_cut": 70.0}])
+def test_auto_turns_to_the_assembled_operator_when_a_solve_proves_long(monkeypatch, tmp_path, keys):
+    """Here the model prefers the matrix-free operator, and gives it three steps."""
+    whole = equation.resources
+
+    def hopeful(*arguments):
+        found = whole(*arguments)
+        needs = found.needs | {"assembled": replace(found.needs["assembled"], cost=np.inf, break_even=3)}
+        return replace(found, needs=needs)
+
+    monkeypatch.setattr(equation, "resources", hopeful)
+    tables = model("Be8", 2, vacua=DETERMINANTS, pt2=keys)
+    stopped = pgcmpt_hpc.run(tables, tmp_path, settings={"pt2.max_iterations": 2}).states[0]
+    assert stopped.details["operator"] == "matrix-free" and not stopped.converged
+    turned = pgcmpt_hpc.run(tables, tmp_path).states[0]
+    assert turned.details["operator"] == "assembled" and turned.converged and not turned.details["resumed_steps"]
+    assert turned.e2 == approx(state_of("Be8", 2, DETERMINANTS, operator="assembled", **keys).e2, abs=1e-6)
+    assert state_of("Be8", 2, DETERMINANTS, tolerance=0.01, **FREE, **keys).details["operator"] == "matrix-free"
+
+
 def test_a_coarse_grid_is_flagged():
     results = pgcmpt_hpc.run(model("Be8", 2, projection={"beta_points": 2}, pt2={"tolerance": 0.01}))
     assert not results.converged

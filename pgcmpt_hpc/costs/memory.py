@@ -18,10 +18,25 @@ def kept_bytes(need: Need, room: float) -> float:
     return min(max(room - BASE - need.memory, 0) / 4, 2**30)
 
 
-def automatic(needs: dict[str, Need], room: float) -> str:
+def _fits_easily(assembled: Need, room: float) -> bool:
     """The assembled operator is only ever a gain in time, so it must fit with room to spare."""
+    return assembled.memory <= room / 2
+
+
+def automatic(needs: dict[str, Need], room: float) -> str:
     assembled = needs["assembled"]
-    return "assembled" if assembled.memory <= room / 2 and assembled.cost < needs["matrix-free"].cost else "matrix-free"
+    return (
+        "assembled" if _fits_easily(assembled, room) and assembled.cost < needs["matrix-free"].cost else "matrix-free"
+    )
+
+
+def patience(config: Config, needs: dict[str, Need], room: float) -> float:
+    """The matrix-free steps after which `auto` turns to the assembled operator.
+
+    No count tells a long solve from a short one. Turning at equal cost takes at most twice the least time.
+    """
+    assembled = needs["assembled"]
+    return assembled.break_even if config.pt2.operator == "auto" and _fits_easily(assembled, room - BASE) else math.inf
 
 
 def check_assembled(config: Config, needs: dict[str, Need], room: float) -> None:

@@ -1,9 +1,12 @@
 """The time and memory of a PT(2) solve, from counts alone. Costs are in operations, as in `work`."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..common import limits
+from ..common.arrays import Array
 from ..config.schema import Pt2Keys, RunKeys
 from ..projection.grids import QUICK, Grid, GridRule
 from ..pt2.kernels.assembled import BLOCK
@@ -19,10 +22,12 @@ _ASSEMBLY = 2000.0  # one entry at one real turn
 _STORED_PRODUCT = 60.0  # one entry of M and of S
 _FACTORS = 0.6  # times the cube of the dimension
 _FACTORED_STEPS = 18
+_SD_SHELL = 12  # one-body states
 _SINGLE = 0.6  # the time of a product in single precision, against one in double
 _FEWEST_QUICK = 500  # amplitudes, below which there is nothing to gain
 _BASIS = 380.0  # one element of one basis vector, in the eight passes of a step, which memory limits
-_STEP = 1.2e8  # the small solve and the calls of one step
+_STEP = 1.2e8  # the calls of one step
+_SMALL_SOLVE = 1.0  # of one step, in the mean: times the cube of the vectors that the basis ends with
 _LAYOUT = 1e5  # one amplitude that a rank works on: its tables, and H40
 
 
@@ -34,12 +39,16 @@ def expected_steps(space: FirstOrderSpace, spherical: bool, tolerance: float, gr
     """A fit to typical solves. A closed shell needs only the first guess.
 
     Determinants that were grown without a core are so alike that several take as many steps as paired vacua.
+    The smaller a valence space is, the more of its excitations are nearly redundant, and the longer its plateaus.
     """
     if spherical and len(space.vacua) == 1 and not space.paired:
         return 1
-    slow = space.paired or has_plateaus(grown, no_core) or (grown and no_core and np.count_nonzero(space.counts) > 1)
-    at_one_kev, power = (250, 0.6) if slow else (65, 0.3)
-    return int(min(max(at_one_kev * (1e-3 / tolerance) ** power, LEAST_STEPS), 0.6 * amplitudes_of(space) + 2))
+    slow = space.paired or (grown and no_core and np.count_nonzero(space.counts) > 1)
+    steps = 250 * (1e-3 / tolerance) ** 0.6 if slow else 65 * (1e-3 / tolerance) ** 0.3
+    if has_plateaus(grown, no_core):
+        states = max(part.space.size for part in space.given[0])
+        steps = max(steps, 900 * (_SD_SHELL / states) ** 4 * (1e-3 / tolerance) ** 0.3)
+    return int(min(max(steps, LEAST_STEPS), 0.6 * amplitudes_of(space) + 2))
 
 
 def first_refinement(space: FirstOrderSpace, rule: GridRule, keys: Pt2Keys) -> int:
@@ -61,6 +70,7 @@ class Need:
     cost: float  # of the busiest rank, for one state
     memory: float  # bytes of the fullest rank
     steps: int
+    break_even: float = math.inf  # of a factored operator: the matrix-free steps that cost as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,21 +138,28 @@ def resources(
     sample = [[plan.tasks[i] for i in np.flatnonzero(plan.owner == g)] for g in groups[:: max(len(groups) // 64, 1)]]
     memory, held = np.max([_group_memory(space, tasks, plan.group_size) for tasks in sample], axis=0).tolist()
     dimension, counts = float(sizes.sum()), work_counts(space, plan)
-    local, vectors = dimension / ranks, min(steps, basis_bound(keys.max_basis, dimension))
-    basis_memory = 24 * local * (vectors * (0.5 if single else 1) + 20)
-    basis_cost = _BASIS * (0.5 if single else 1) * local * steps * vectors / 2
-    products = (steps * (_SINGLE if single else 1) + 5) * plan.cost
-    free = Need(products + steps * _STEP + basis_cost + _LAYOUT * held, memory + basis_memory, steps)
+    local, most, width = dimension / ranks, basis_bound(keys.max_basis, dimension), 0.5 if single else 1
+
+    def basis_cost(steps: Array | int) -> Array:
+        vectors = np.minimum(steps, most).astype(float)
+        return np.asarray(steps * (_BASIS * width * local * vectors / 2 + _SMALL_SOLVE * vectors**3))
+
+    def free_cost(steps: Array | int) -> Array:
+        products = (steps * (_SINGLE if single else 1) + 5) * plan.cost
+        return np.asarray(products + steps * _STEP + basis_cost(steps) + _LAYOUT * held)
+
+    free = Need(float(free_cost(steps)), memory + 24 * local * (min(steps, most) * width + 20), steps)
     stored, block = (kept * dimension) ** 2 / ranks, min((kept * sizes.max()) ** 2, BLOCK)
     factored = kept * dimension * (kept * dimension <= LARGEST)
     steps = min(steps, _FACTORED_STEPS) if factored else steps
     each = [grid.angles(space.period(p), space.period(q)) for p in space.members_of for q in space.members_of]
     turns = float(np.mean([len(angles) * (1 if angles.real else COMPLEX) for angles in each]))
     cost = stored * (_ASSEMBLY * turns + _STORED_PRODUCT * steps) + 6 * plan.cost + steps * _STEP
-    cost += _FACTORS * factored**3 if factored else basis_cost
+    cost += _FACTORS * factored**3 if factored else float(basis_cost(free.steps))
     memory = 16 * stored + max(110 * block, 16 * factored**2) + free.memory
+    break_even = int(np.searchsorted(free_cost(np.arange(limits.ITERATIONS)), cost)) if factored else math.inf
     # PETSc's 32-bit indices bound the entries of one rank.
-    assembled = Need(cost, memory if stored < 2**31 else np.inf, steps)
+    assembled = Need(cost, memory if stored < 2**31 else np.inf, steps, break_even)
     built = sum(
         kept_entries(shapes[t.bra], shapes[t.ket], t, len(space.members_of[t.bra]), plan.group_size) for t in sample[0]
     )

@@ -23,15 +23,16 @@ _LAYOUT = 2  # of the amplitudes in stored vectors
 
 
 def _on_grid(
-    problem: Problem, projection: Projection, grid: Grid, single: bool, key: str, variance: float | None
-) -> Correction:
+    problem: Problem, projection: Projection, grid: Grid, single: bool, assemble: bool, key: str, variance: float | None
+) -> Correction | None:
+    """None if the matrix-free steps have cost as much as the assembled operator would."""
     job, label, spreads = problem.job, problem.state.label, projection.spreads
     keys, spherical = job.config.pt2, all(spread.spin[0] > 1 - 1e-6 for spread in spreads)
     grown, no_core = bool(job.config.vacua.grow), projection.force.hamiltonian.no_core
     steps = expected_steps(problem.basis.space, spherical, keys.tolerance, grown, no_core)
     with ExitStack() as stack:
         with job.stage("PT2 set-up", str(label)):
-            setup = set_up(problem, grid, steps, stack, single)
+            setup = set_up(problem, grid, steps, stack, single, assemble)
             dimension = setup.equation.distribution.size
             around = f", {grid.azimuth_points} around z" if grid.azimuth_points else ""
             operator = f"{setup.operator} operator{' in single precision' if setup.began_single else ''}"
@@ -42,8 +43,10 @@ def _on_grid(
             watch = Watch(job, subspace, key, steps)
             resumed = watch.resume()
         with job.stage("PT2 solve", str(label)):
-            solutions, solver = solve(subspace, keys.tolerance, keys.max_iterations, watch)
+            solutions, solver = solve(subspace, keys.tolerance, int(min(keys.max_iterations, setup.patience)), watch)
             if not job.team.agreed(all(item.error <= keys.tolerance for item in solutions)):
+                if setup.patience <= max(len(item.history) for item in solutions):
+                    return None
                 watch.save()
             finer = job.team.agreed(projection.rule.finer(grid, spreads, label.spin))
             return correction_record(setup, subspace, solutions, solver, finer, resumed, variance)
@@ -65,9 +68,15 @@ def second_order_energy(
         for k, grid in grids.items()
     }
     refinement = next((k for k in refinements if has_begun(job, names[k])), refinements[0])
+    assemble = False
     while True:
         grid, key, quick = grids[refinement], names[refinement], refinement == QUICK
-        found = _on_grid(problem, projection, grid, quick, key, variance)
+        found = _on_grid(problem, projection, grid, quick, assemble, key, variance)
+        if found is None:
+            job.progress.note("the matrix-free solve proves long, so auto turns to the assembled operator")
+            drop_solve(job, key)
+            assemble = True
+            continue
         # Too coarse a grid can also make S indefinite, and the solver then runs out of vectors early.
         stalled, rounded = not found.converged and found.stalled, found.precision != "double"
         moved = (found.converged or rounded) and found.grid_error > keys.tolerance / 2

@@ -1,5 +1,6 @@
 """The first-order equation of one state on one grid: its operator, chosen to fit in memory, and its preconditioner."""
 
+import math
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import cache, partial
@@ -8,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from ..common.arrays import Array
-from ..costs.memory import choose_operator, kept_bytes
+from ..costs.memory import choose_operator, kept_bytes, patience
 from ..costs.second_order import Need, resources
 from ..costs.sharing import Plan, make_plan
 from ..parallel.vectors import Gather
@@ -79,7 +80,8 @@ class Problem:
 class SetUp:
     """`whole` applies the kernels without the truncation, and `operator` names the one that the equation uses.
 
-    `spare` is the memory in which a rank may keep the matrices of a product, in bytes.
+    `spare` is the memory in which a rank may keep the matrices of a product, in bytes. After `patience` steps the solve
+    gives way to one with the assembled operator.
     """
 
     problem: Problem
@@ -91,6 +93,7 @@ class SetUp:
     operator: str
     spare: float
     began_single: bool
+    patience: float
 
     @property
     def precision(self) -> str:
@@ -117,10 +120,11 @@ class SetUp:
         return WithBorder(blocks, self.border, equation.e0) if len(self.border) else blocks
 
 
-def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack, single: bool = False) -> SetUp:
+def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack, single: bool, assemble: bool) -> SetUp:
     """Collective. `steps` is what the solve is expected to take. The operators live until the stack closes.
 
-    With `single`, the solver's products begin in single precision, if they are matrix-free.
+    With `single`, the solver's products begin in single precision, if they are matrix-free. With
+    `assemble`, the operator is not chosen again.
     """
     job, basis, state, config = problem.job, problem.basis, problem.state, problem.job.config
     (projected, plan), room = problem.on(grid), job.node_memory / job.ranks_on_node
@@ -136,11 +140,11 @@ def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack, single: b
             lambda: resources(basis.space, grid, steps, job.team.size, config.run, kept, single).needs
         )
 
-    def chosen(kept: float) -> str:
-        name, reason = choose_operator(config, needs(kept), room)
+    def chosen(kept: float) -> tuple[str, float]:
+        name, reason = ("assembled", None) if assemble else choose_operator(config, needs(kept), room)
         if reason:
             job.progress.note(reason)
-        return name
+        return name, patience(config, needs(kept), room) if name == "matrix-free" else math.inf
 
     spare = kept_bytes(needs(1.0)["matrix-free"], room)
 
@@ -152,16 +156,16 @@ def set_up(problem: Problem, grid: Grid, steps: int, stack: ExitStack, single: b
         return Bordered(stack.enter_context(closing(Assembled(projected, near_e0, kept[: border.inner.local]))), border)
 
     cut = config.pt2.energy_cut is not None or config.pt2.importance_cut is not None
-    name = "matrix-free" if cut else chosen(1.0)
+    name, most_steps = ("matrix-free", math.inf) if cut else chosen(1.0)
     free = matrix_free() if name == "matrix-free" else None
     whole = Bordered(free, border) if free else assembled(np.ones(len(source), dtype=bool))
     equation = AmplitudeEquation(border.distribution, whole, *vectors)
     if cut:
         equation.kept = truncation(config.pt2, equation, ranks)
-        name = chosen(float(job.team.sum(np.array(equation.kept.sum()))) / border.distribution.size)
+        name, most_steps = chosen(float(job.team.sum(np.array(equation.kept.sum()))) / border.distribution.size)
         if name == "assembled":
             equation.kernels = assembled(equation.kept)
     if single and free:  # E0 and h1 have had every digit
         free.use(SINGLE)
         equation.to_double = partial(free.use, DOUBLE)
-    return SetUp(problem, projected, plan, border, equation, whole, name, spare, bool(equation.to_double))
+    return SetUp(problem, projected, plan, border, equation, whole, name, spare, bool(equation.to_double), most_steps)
