@@ -9,7 +9,7 @@ RESOLUTION = 5e-4  # MeV; below it the tail can hide in directions that the basi
 _LATER, _LATER_PAIRED = 0.6, 0.5  # the share of the steps after which the later ones begin
 _TAIL = 1.5  # times the range over those: the rest of a tail 1/k, or with paired vacua of k^-0.74
 # The error over the norm that the later steps add, in MeV, at two such norms: in the tail, and on a plateau.
-_ADDED_NORM, _ERROR_PER_NORM = (3e-5, 6e-5), (30.0, 100.0)
+_ADDED_NORM, _ERROR_PER_NORM = (3e-5, 5e-5), (30.0, 150.0)
 _SMALLEST = 1e-10  # times 1 MeV: bounds norm eigenvalue x gap, to turn a residual into an error
 
 
