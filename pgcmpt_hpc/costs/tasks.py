@@ -32,6 +32,11 @@ def _neutral_share(shape: Shape, external: int) -> float:
     return min(1, 1 / np.sqrt(2 * np.pi * max(external * spread[0] + (4 - external) * spread[1], 0.1)))
 
 
+def _parities(*shapes: Shape) -> int:
+    """The blocks into which parity splits the states. A shell of one parity is not split, although parity is kept."""
+    return max(len(np.unique(shape.space.odd)) if shape.parity else 1 for shape in shapes)
+
+
 def _products(shape: Shape, external: int, rank: int) -> int:
     """Of one species, with `external` nucleons and `rank` factors in all."""
     wanted = 0 <= external <= rank and (not shape.balanced or 2 * external == rank)
@@ -43,8 +48,9 @@ def amplitude_counts(shapes: Shapes) -> tuple[float, float]:
     """Those without an external nucleon and those with, to within some per cent and without listing them."""
     (p, n), found = shapes, [0.0, 0.0]
     for ranks in ((4, 0), (0, 4), (2, 2), (2, 0), (0, 2)):
+        excited = [shape for shape, rank in zip(shapes, ranks, strict=True) if rank]
         for first, second in PATTERNS:
-            share = _neutral_share(p if ranks[0] else n, first + second) / p.symmetry.copies / (1 + p.parity)
+            share = _neutral_share(excited[0], first + second) / p.symmetry.copies / _parities(*excited)
             found[bool(first + second)] += _products(p, first, ranks[0]) * _products(n, second, ranks[1]) * share
     return found[0] + 1, found[1]
 
@@ -72,13 +78,13 @@ def _pairs(own: Shape, other: Shape, primes: int) -> float:
     """The pairs of small indices with up to so many primes, in one parity."""
     a, b = len(own.inside), len(other.inside) * bool(own.outside)
     counts = [a * (a - 1) / 2 * (not own.balanced), a * b, b * (b - 1) / 2 * (not (own.balanced and other.balanced))]
-    return sum(counts[: primes + 1]) / (1 + own.parity) + 1
+    return sum(counts[: primes + 1]) / _parities(own) + 1
 
 
 @lru_cache(maxsize=4096)
 def task_work(bra: Shapes, ket: Shapes, planes: tuple[int, int]) -> tuple[Work, Work]:
     """At one real turn: of the terms in which no nucleon is a spectator, and of those with one spectator."""
-    kinds, closed, external = 1 + bra[0].parity, Work(), Work()
+    kinds, closed, external = _parities(*bra), Work(), Work()
     rows, columns = ([_pairs(x[s], y[s], 2 - x[s].balanced) for s in (0, 1)] for x, y in ((bra, ket), (ket, bra)))
     whole = all_active(bra) or all_active(ket)  # both sides then keep their K, and have no runs of orbits
     left, right = (_neutral_share(side[0], 0) if whole else 1.0 for side in (bra, ket))
@@ -147,7 +153,7 @@ def residual_entries(bra: Shapes, ket: Shapes) -> float:
             / (1 + (s == t))
             * values
             / symmetry.copies
-            / (1 + symmetry.parity)
+            / _parities(shapes[s], shapes[t])
         )
 
     channels, spins = ((0, 0), (1, 1), (0, 1)), range(bra[0].space.j_max + 1)
