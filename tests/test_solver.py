@@ -8,12 +8,15 @@ from helpers import model, pgcmpt, run, small_input
 from pytest import approx
 
 import pgcmpt_hpc
+from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.costs import second_order
+from pgcmpt_hpc.costs.memory import automatic
 from pgcmpt_hpc.projection.grids import GridRule
 from pgcmpt_hpc.pt2.kernels.matrix_free import MatrixFree
 from pgcmpt_hpc.pt2.solver import blocks, boost
 from pgcmpt_hpc.pt2.solver.error import plateau_error, tail_error
 from pgcmpt_hpc.stages import equation
+from pgcmpt_hpc.stages.forecast import Forecast
 
 FREE = {"operator": "matrix-free"}
 DETERMINANTS = {"q20": [4.0, 9.0], "pairing": 0, "starts": 1}
@@ -206,6 +209,14 @@ def test_auto_turns_to_the_assembled_operator_when_a_solve_proves_long(monkeypat
     assert turned.details["operator"] == "assembled" and turned.converged and not turned.details["resumed_steps"]
     assert turned.e2 == approx(state_of("Be8", 2, DETERMINANTS, operator="assembled", **keys).e2, abs=1e-6)
     assert state_of("Be8", 2, DETERMINANTS, tolerance=0.01, **FREE, **keys).details["operator"] == "matrix-free"
+
+
+def test_at_its_break_even_a_solve_costs_the_same_with_both_operators(monkeypatch):
+    job = Forecast(load(model("Be8", 2, vacua=DETERMINANTS | {"q22": 2.0}))).model
+    turn = job.pt2(1).needs["assembled"].break_even
+    for steps, faster in ((turn - 1, "matrix-free"), (turn, "assembled")):
+        monkeypatch.setattr(type(job), "steps", steps)
+        assert automatic(job.pt2(1).needs, np.inf) == faster
 
 
 def test_a_coarse_grid_is_flagged():

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from ..pt2.solver.factored import LARGEST
 from ..pt2.space.first_order import FirstOrderSpace
 from .determinants import both_determinants, turn_work
 from .sharing import Plan, make_plan, work_counts
-from .tasks import COMPLEX, amplitude_counts, kept_entries, residual_entries, task_work
+from .tasks import amplitude_counts, kept_entries, residual_entries, task_work
 
-_ASSEMBLY = 2000.0  # one entry at one real turn
+_ASSEMBLY, _PLACING = 1100.0, 3300.0  # one entry: at each turn, real or complex, and once
 _STORED_PRODUCT = 60.0  # one entry of M and of S
 _FACTORS = 0.6  # times the cube of the dimension
 _FACTORED_STEPS = 18
@@ -129,6 +130,15 @@ def _paired_memory(space: FirstOrderSpace, tasks: list[Task], group_size: int) -
     return tables + size * (scratch + 100 * small)
 
 
+def _assembly_cost(space: FirstOrderSpace, grid: Grid, sizes: Array) -> float:
+    """Only the blocks with bra <= ket are computed, and a time-even ket needs its time-reversed image too."""
+    turns = np.mean(
+        [len(grid.angles(space.period(p), space.period(q))) for p, q in product(space.members_of, repeat=2)]
+    )
+    entries = (sizes.sum() ** 2 + (sizes**2).sum()) / 2 * space.symmetry(0).copies
+    return float(entries * (_ASSEMBLY * turns + _PLACING))
+
+
 def resources(
     space: FirstOrderSpace, grid: Grid, steps: int, ranks: int, keys: RunKeys, kept: float = 1.0, single: bool = False
 ) -> Resources:
@@ -152,9 +162,8 @@ def resources(
     stored, block = (kept * dimension) ** 2 / ranks, min((kept * sizes.max()) ** 2, BLOCK)
     factored = kept * dimension * (kept * dimension <= LARGEST)
     steps = min(steps, _FACTORED_STEPS) if factored else steps
-    each = [grid.angles(space.period(p), space.period(q)) for p in space.members_of for q in space.members_of]
-    turns = float(np.mean([len(angles) * (1 if angles.real else COMPLEX) for angles in each]))
-    cost = stored * (_ASSEMBLY * turns + _STORED_PRODUCT * steps) + 6 * plan.cost + steps * _STEP
+    cost = _assembly_cost(space, grid, kept * sizes) / ranks + stored * _STORED_PRODUCT * steps
+    cost += 6 * plan.cost + steps * _STEP
     cost += _FACTORS * factored**3 if factored else float(basis_cost(free.steps))
     memory = 16 * stored + max(110 * block, 16 * factored**2) + free.memory
     break_even = int(np.searchsorted(free_cost(np.arange(limits.ITERATIONS)), cost)) if factored else math.inf

@@ -19,7 +19,6 @@ MOVE = 450.0  # one element through a gather or a sparse map, and the passes tha
 CALLS = 4.5e8  # the Python calls of one task
 _EFFICIENCY = 0.9  # of the blocks, against that product
 _TWO_PRIMES = 0.69  # the share of a matrix between pairs that has two primed indices at most
-COMPLEX = 3.0  # the entries of an assembled operator at a complex turn against a real one
 
 
 def _neutral_share(shape: Shape, external: int) -> float:
