@@ -252,6 +252,13 @@ def test_the_estimate_knows_the_stage(tmp_path):
     assert json.loads(pgcmpt("estimate", path, "--json", *sets({"pt2.enabled": True})).stdout)["stages"]["Growth"] > 0
 
 
+def test_the_estimate_has_the_amplitudes_of_a_grown_state_with_a_core(tmp_path):
+    tables = valence(tmp_path, P_SHELL, (2, 2))
+    settings = {"vacua.grow": True, "states.list": ["0+1"], "pt2.enabled": True}
+    state = run(tables, settings=settings).states[0]
+    assert Forecast(load(tables, settings)).on(1).pt2.dimension == approx(state.details["dimension"], rel=0.25)
+
+
 def test_the_estimate_expects_a_higher_spin_among_several_lowest_levels():
     tables = {"nucleus": {"name": "Be8"}, "interaction": {"builtin": "volkov", "emax": 2, "hw": 16.0}}
     lowest, listed = (

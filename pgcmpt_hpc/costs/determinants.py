@@ -10,7 +10,7 @@ from ..pt2.space.amplitudes import Shapes
 
 _EFFICIENCY = 0.45  # of the loops, against a large matrix product
 _COPIES = 60.0  # one entry of U on its way through the loops, in operations of that product
-_LOW = 2e5  # the vacuum and the singles of one turn, and its share of the Python calls
+_LOW = 2e6  # the vacuum and the singles of one turn, and its share of the Python calls
 _BATCH_BYTES, _VECTOR_BYTES = 3e7, 32
 
 

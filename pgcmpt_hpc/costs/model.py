@@ -20,6 +20,7 @@ from ..meanfield.symmetry import AXIAL, SIGNATURE, Symmetry
 from ..meanfield.vacuum import Bogoliubov, QuantumNumbers, Vacuum
 from ..meanfield.window import windowed
 from ..parallel.vectors import index_trouble
+from ..pgcm.leading import MOST_GROWN_LEADING
 from ..projection.grids import QUICK, GridRule
 from ..projection.spreads import Spread
 from ..pt2.space.first_order import FirstOrderSpace
@@ -32,7 +33,7 @@ from .second_order import Resources, amplitudes_of, expected_steps, first_refine
 from .three_body import PGCM_STEPS, ReductionCost
 
 _SLACK = 1.4  # measured over modelled time of a product, when all cores share the memory bus
-_LEADING = 2  # of the grown vacua, typically; one more without a core
+_BORDER = 0.6  # N and F between the vacua that do not lead, for one state, against the PGCM and its observables
 _SERIAL = 0.03  # the share of a growth that more ranks do not shorten
 _START_SECONDS = 1.5
 _GROWTH_CALLS, _STATE_CALLS = 1.2e10, 2e10  # the interpreter's part of each grown vacuum, and of each state's PT(2)
@@ -125,8 +126,11 @@ class Model:
 
     @cached_property
     def _space(self) -> FirstOrderSpace:
-        """Of the dearest state, on its leading vacua."""
-        of_grown = _LEADING + (self.grown > 0 and self.no_core)
+        """Of the dearest state, on its leading vacua.
+
+        With a core, growth leaves so little variance that one of its vacua leads. Without one, as many as may do so.
+        """
+        of_grown = MOST_GROWN_LEADING if self.no_core else 1
         leading = self.config.pt2.leading or len(self.vacua) - self.grown + of_grown
         counts = max(self._counts, key=sum)
         last = np.flatnonzero(counts)[:leading][-1]
@@ -209,6 +213,8 @@ class Model:
             cost += _SLACK * found.plan.cost * self._beyond_leading  # their part of h1
             states = sum(map(sum, self._counts)) / max(map(sum, self._counts))
             times["PT2"] = states * (cost / speed + float(talk)) + len(self._counts) * _STATE_CALLS / speed
+            if self._beyond_leading:
+                times["PT2"] += len(self._counts) * _BORDER * times["PGCM"]
         return times
 
     def useful_ranks(self, speed: float) -> int:

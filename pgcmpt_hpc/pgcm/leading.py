@@ -9,7 +9,7 @@ from .states import PgcmState
 _NEGLIGIBLE = 2.0  # MeV^2; so much variance is worth 0.05 to 0.1 MeV of E(2)
 _LEAST_HELD = 0.2
 _ENOUGH = 0.99  # a vacuum that adds less lies so near the others that the solve would take several times the steps
-_MOST = 3
+MOST_GROWN_LEADING = 3
 
 
 def held_by(state: PgcmState, norm: Array, vacua: list[int]) -> float:
@@ -28,7 +28,7 @@ def leading_vacua(state: PgcmState, norm: Array, named: int, variance: float) ->
     """
     chosen = list(range(named))
     rest = [q for q, count in enumerate(state.members.counts) if count and q >= named]
-    while rest and len(chosen) < named + _MOST:
+    while rest and len(chosen) < named + MOST_GROWN_LEADING:
         held = held_by(state, norm, chosen)
         if held > _ENOUGH or (held > _LEAST_HELD and variance * (1 - held) < _NEGLIGIBLE):
             break
