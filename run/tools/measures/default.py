@@ -12,6 +12,8 @@ import numpy as np
 
 from measures.bench import Bench, Row
 from measures.jobs import job
+from pgcmpt_hpc.config.validate import load
+from pgcmpt_hpc.stages.forecast import Forecast
 
 
 def _median_and_largest(values: list[float], digits: int) -> str:
@@ -19,7 +21,7 @@ def _median_and_largest(values: list[float], digits: int) -> str:
 
 
 def _against_exact(bench: Bench, name: str) -> Iterator[Row]:
-    errors, bars, times = [], [], []
+    errors, bars, times, estimates = [], [], [], []
     for path in sorted((bench.options.exact / name).glob("*.json")):
         exact = json.loads(path.read_text())
         force = {"file": str(bench.file(Path(exact["file"]).name))} | exact.get("interaction", {})
@@ -29,6 +31,7 @@ def _against_exact(bench: Bench, name: str) -> Iterator[Row]:
         errors += [states[level["label"]]["e_total"] - level["energy"] for level in exact["levels"]]
         bars += [states[level["label"]]["e_total_error"] for level in exact["levels"]]
         times.append(found["wall"])
+        estimates.append(Forecast(load(tables)).on(2).seconds / found["wall"])
         yield f"  {exact['nucleus']} in {times[-1]:.0f} s: its largest error", max(errors[first:], key=abs), "MeV"
     if not times:
         yield f"Default job, {name}", "skipped", f"{bench.options.exact / name} has no exact levels"
@@ -37,6 +40,7 @@ def _against_exact(bench: Bench, name: str) -> Iterator[Row]:
     yield "  its error bar", _median_and_largest(bars, 3), "MeV"
     yield f"  levels within their bars, of {len(bars)}", int((np.abs(errors) <= np.add(bars, 1e-4)).sum()), ""
     yield "  time of a nucleus on two ranks", _median_and_largest(times, 0), "s"
+    yield "  estimate / measured: time, least and largest", f"{min(estimates):.2f}, {max(estimates):.2f}", ""
 
 
 def default_light(bench: Bench) -> Iterator[Row]:

@@ -9,10 +9,17 @@ from pgcmpt_hpc.config.validate import load
 from pgcmpt_hpc.stages.forecast import Forecast
 
 
-def job(bench: Bench, name: str, path: Path, settings: dict[str, Any]) -> Iterator[Row]:
+def job(bench: Bench, name: str, path: Path, settings: dict[str, Any], alone: bool = False) -> Iterator[Row]:
+    """With `alone`, it runs on one rank too."""
     found, forecast = bench.run_file(path, 2, settings), Forecast(load(path, settings)).on(2)
     memory = found["timings"]["peak_memory"]
     yield f"{name}, two ranks", found["wall"], "s"
+    if alone:
+        yield (
+            "  two ranks against one",
+            bench.run_file(path, 1, settings | {"run.threads": 1})["wall"] / found["wall"],
+            "times",
+        )
     for stage, timing in found["timings"]["stages"].items():
         if timing["seconds"] > found["wall"] / 20:
             yield f"  of that, {stage}", timing["seconds"], "s"
@@ -57,4 +64,5 @@ def spectrum(bench: Bench) -> Iterator[Row]:
 
 
 def long(bench: Bench) -> Iterator[Row]:
-    yield from _jobs(bench, "ne22_window", "ne20_emax4")
+    for name in ("ne22_window", "ne20_emax4"):
+        yield from job(bench, name, bench.input(name), {}, alone=True)
