@@ -127,6 +127,11 @@ class Space:
         return np.tile(self._upper[:, 1], 2)
 
     @cached_property
+    def parities(self) -> int:
+        """How many its states have: 1 in a single major shell, else 2."""
+        return len(np.unique(self.odd))
+
+    @cached_property
     def sign(self) -> Array:
         """Each state is this sign times |n l j m>: 1 for m > 0, and (-1)^(l + j - |m|) for m < 0."""
         return np.where(self.m > 0, 1, phase(self.l[self.orbit] + (self.j[self.orbit] + self.m) // 2))

@@ -25,7 +25,7 @@ def _period(spaces: Spaces) -> int:
 
 def growth_symmetry(spaces: Spaces, no_core: bool) -> Symmetry:
     """A valence space with both parities gets determinants that break it, since each then holds many fillings."""
-    mixed = any(len(set(space.odd.tolist())) > 1 for space in spaces)
+    mixed = any(space.parities > 1 for space in spaces)
     return Symmetry(no_core or not mixed, _period(spaces), False)
 
 

@@ -33,7 +33,7 @@ def _neutral_share(shape: Shape, external: int) -> float:
 
 def _parities(*shapes: Shape) -> int:
     """The blocks into which parity splits the states. A shell of one parity is not split, although parity is kept."""
-    return max(len(np.unique(shape.space.odd)) if shape.parity else 1 for shape in shapes)
+    return max(shape.space.parities if shape.parity else 1 for shape in shapes)
 
 
 def _products(shape: Shape, external: int, rank: int) -> int:
