@@ -17,9 +17,10 @@ from ..pt2.solver.factored import LARGEST
 from ..pt2.space.first_order import FirstOrderSpace
 from .determinants import both_determinants, turn_work
 from .sharing import Plan, make_plan, work_counts
-from .tasks import amplitude_counts, kept_entries, residual_entries, task_work
+from .tasks import amplitude_counts, kept_entries, residual_entries, species_states, task_work
 
-_ASSEMBLY, _PLACING = 1100.0, 3300.0  # one entry: at each turn, real or complex, and once
+_ASSEMBLY, _PLACING = 500.0, 3300.0  # one entry: at each turn, real or complex, and once
+_SPECIES = 6500.0  # one entry of the kernel of one species, at each turn and gauge angle
 _STORED_PRODUCT = 60.0  # one entry of M and of S
 _FACTORS = 0.6  # times the cube of the dimension
 _FACTORED_STEPS = 18
@@ -130,13 +131,26 @@ def _paired_memory(space: FirstOrderSpace, tasks: list[Task], group_size: int) -
     return tables + size * (scratch + 100 * small)
 
 
-def _assembly_cost(space: FirstOrderSpace, grid: Grid, sizes: Array) -> float:
-    """Only the blocks with bra <= ket are computed, and a time-even ket needs its time-reversed image too."""
-    turns = np.mean(
-        [len(grid.angles(space.period(p), space.period(q))) for p, q in product(space.members_of, repeat=2)]
-    )
-    entries = (sizes.sum() ** 2 + (sizes**2).sum()) / 2 * space.symmetry(0).copies
-    return float(entries * (_ASSEMBLY * turns + _PLACING))
+def _assembly_cost(space: FirstOrderSpace, grid: Grid, kept: float) -> float:
+    """Only the blocks with bra <= ket are computed, and a time-even ket needs its time-reversed image too.
+
+    An entry is a product of one kernel of each species. Those are small where both species are excited, but in a
+    semi-magic nucleus one of them is as large as the block.
+    """
+    cost, copies = 0.0, space.symmetry(0).copies
+    for p, q in product(space.members_of, repeat=2):
+        bra, ket = space.shapes(p), space.shapes(q)
+        entries = kept**2 * copies * sum(amplitude_counts(bra)) * sum(amplitude_counts(ket))
+        kernels = sum(
+            species_states(bra, s, kept)
+            * species_states(ket, s, kept * copies)
+            * len(grid.gauge(s, space.vacua[p][s], space.vacua[q][s]))
+            for s in (0, 1)
+        )
+        blocks = len(space.members_of[p]) * (len(space.members_of[q]) + (p == q)) / 2
+        turns = len(grid.angles(space.period(p), space.period(q)))
+        cost += blocks * (turns * (_ASSEMBLY * entries + _SPECIES * kernels) + _PLACING * entries)
+    return cost
 
 
 def resources(
@@ -162,7 +176,7 @@ def resources(
     stored, block = (kept * dimension) ** 2 / ranks, min((kept * sizes.max()) ** 2, BLOCK)
     factored = kept * dimension * (kept * dimension <= LARGEST)
     steps = min(steps, _FACTORED_STEPS) if factored else steps
-    cost = _assembly_cost(space, grid, kept * sizes) / ranks + stored * _STORED_PRODUCT * steps
+    cost = _assembly_cost(space, grid, kept) / ranks + stored * _STORED_PRODUCT * steps
     cost += 6 * plan.cost + steps * _STEP
     cost += _FACTORS * factored**3 if factored else float(basis_cost(free.steps))
     memory = 16 * stored + max(110 * block, 16 * factored**2) + free.memory

@@ -19,6 +19,7 @@ MOVE = 450.0  # one element through a gather or a sparse map, and the passes tha
 CALLS = 4.5e8  # the Python calls of one task
 _EFFICIENCY = 0.9  # of the blocks, against that product
 _TWO_PRIMES = 0.69  # the share of a matrix between pairs that has two primed indices at most
+_KINDS = ((4, 0), (0, 4), (2, 2), (2, 0), (0, 2))  # of excitations: their proton and neutron quasiparticles
 
 
 def _neutral_share(shape: Shape, external: int) -> float:
@@ -43,15 +44,24 @@ def _products(shape: Shape, external: int, rank: int) -> int:
 
 
 @lru_cache(maxsize=4096)
-def amplitude_counts(shapes: Shapes) -> tuple[float, float]:
-    """Those without an external nucleon and those with, to within some per cent and without listing them."""
+def amplitude_counts(shapes: Shapes, kinds: tuple[tuple[int, int], ...] = _KINDS) -> tuple[float, float]:
+    """Those without an external nucleon and those with, to within some per cent and without listing them.
+
+    The vacuum itself is one of them.
+    """
     (p, n), found = shapes, [0.0, 0.0]
-    for ranks in ((4, 0), (0, 4), (2, 2), (2, 0), (0, 2)):
+    for ranks in kinds:
         excited = [shape for shape, rank in zip(shapes, ranks, strict=True) if rank]
         for first, second in PATTERNS:
             share = _neutral_share(excited[0], first + second) / p.symmetry.copies / _parities(*excited)
             found[bool(first + second)] += _products(p, first, ranks[0]) * _products(n, second, ranks[1]) * share
     return found[0] + 1, found[1]
+
+
+def species_states(shapes: Shapes, species: int, share: float) -> float:
+    """Those of one species in a `share` of the amplitudes: its quadruples, and its pairs. A quadruple holds six."""
+    quadruples, others = (share * sum(amplitude_counts(shapes, kinds)) for kinds in ((_KINDS[species],), _KINDS[2:]))
+    return quadruples + min(comb(shapes[species].space.size, 2), 6 * quadruples + others)
 
 
 @dataclass(frozen=True)
