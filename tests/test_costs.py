@@ -38,9 +38,9 @@ def test_the_model_counts_the_amplitudes_that_a_run_lists(name, period, paired, 
     assert amplitudes_of(space) == approx(space.layout(0).size, rel=0.25)
 
 
-def modelled_over_listed(spaces, numbers, share):
+def modelled_over_listed(spaces, numbers, share, period=SIGNATURE, paired=False):
     """The states of each species that has nucleons, in an assembly of a random `share` of the amplitudes."""
-    vacuum = stand_in(spaces, numbers, False, Symmetry(True, SIGNATURE, False), None)
+    vacuum = stand_in(spaces, numbers, paired, Symmetry(True, period, False), None)
     space = FirstOrderSpace.of([vacuum], Symmetries())
     layout, sizes = space.layout(0), [part.size for part in spaces]
     kept = np.random.default_rng(0).random(layout.size) < share
@@ -53,6 +53,14 @@ def modelled_over_listed(spaces, numbers, share):
 @pytest.mark.parametrize("name", SPACES)
 def test_the_model_counts_the_states_of_each_species_that_an_assembly_lists(name, numbers):
     assert all(ratio == approx(1, abs=0.25) for ratio in modelled_over_listed(SPACES[name], numbers, 1.0))
+
+
+@pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.parametrize("numbers", [(2, 2), (2, 4), (4, 4)])
+def test_the_model_counts_those_states_for_few_nucleons_in_a_large_space(numbers, paired):
+    """A determinant reaches few of the pairs of particles, since its quadruples keep K."""
+    spaces = (Space.oscillator(2 if paired else 4),) * 2
+    assert all(ratio == approx(1, abs=0.25) for ratio in modelled_over_listed(spaces, numbers, 1.0, AXIAL, paired))
 
 
 def test_a_truncation_leaves_few_of_the_pairs_of_a_large_space():

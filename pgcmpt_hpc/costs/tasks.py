@@ -59,9 +59,17 @@ def amplitude_counts(shapes: Shapes, kinds: tuple[tuple[int, int], ...] = _KINDS
 
 
 def species_states(shapes: Shapes, species: int, share: float) -> float:
-    """Those of one species in a `share` of the amplitudes: its quadruples, and its pairs. A quadruple holds six."""
+    """Those of one species in a `share` of the amplitudes: its quadruples, and its pairs. A quadruple holds six.
+
+    In a determinant one of the six is of two holes and one of two particles. All other pairs have one of each.
+    """
+    shape = shapes[species]
     quadruples, others = (share * sum(amplitude_counts(shapes, kinds)) for kinds in ((_KINDS[species],), _KINDS[2:]))
-    return quadruples + min(comb(shapes[species].space.size, 2), 6 * quadruples + others)
+    if not shape.balanced:
+        return quadruples + min(comb(shape.space.size, 2), 6 * quadruples + others)
+    holes, particles = len(shape.inside), len(shape.outside)
+    alike = min(comb(holes, 2), quadruples) + min(comb(particles, 2), quadruples)
+    return quadruples + alike + min(holes * particles, 4 * quadruples + others)
 
 
 @dataclass(frozen=True)
